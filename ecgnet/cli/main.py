@@ -1,0 +1,92 @@
+"""The `ecgnet` command. Each subcommand's module is imported only when it runs."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from ecgnet import __version__
+from ecgnet.errors import EcgnetError, EcgnetWarning
+
+# Each command's module and summary. The module has a function of the command's name.
+COMMANDS = {
+    "fit": ("train", "train, test the best checkpoint, and write a run folder"),
+    "validate": ("train", "evaluate a checkpoint on the validation part"),
+    "test": ("train", "evaluate a checkpoint on the test part"),
+    "export": ("export", "write a trained model as one ONNX file"),
+    "predict": ("predict", "find and label the beats of recordings"),
+    "score": ("score", "give the EC57 table of a model on annotated records"),
+    "crossval": ("study", "cross-validate a config"),
+    "sweep": ("study", "run a grid of configs and rank them"),
+    "data": ("data", "fetch and describe a dataset"),
+    "plot": ("plot", "draw records, representations, filters and explanations"),
+    "compress": ("signals", "compress a recording with wavelets"),
+    "decompress": ("signals", "turn a compressed recording back into samples"),
+    "denoise": ("signals", "remove noise and drift from a recording"),
+    "monitor": ("monitor", "follow a live signal and raise alerts"),
+    "serve": ("serve", "run the HTTP service and its web page"),
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """A command's parser, whose mistakes come out as every other does."""
+
+    def __init__(self, command: str, **options: Any) -> None:
+        summary = COMMANDS[command][1]
+        super().__init__(
+            f"ecgnet {command}",
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise EcgnetError(f"{message}. See `{self.prog} --help`.")
+
+
+def note(text: str) -> None:
+    """One line on standard error, with nothing in it that could steer a terminal."""
+    print("".join(c if c.isprintable() else " " for c in text), file=sys.stderr, flush=True)
+
+
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    note(f"warning: {message}")
+
+
+def _usage() -> str:
+    lines = [f"  {name:<12}{summary}" for name, (_, summary) in COMMANDS.items()]
+    about = "Train, compare and ship ECG classifiers. For research: not a medical device."
+    return "\n".join(["usage: ecgnet COMMAND [--help] ...", "", about, "", *lines])
+
+
+def _run(arguments: list[str]) -> int:
+    if not arguments or arguments[0] in ("-h", "--help", "--version"):
+        print(f"ecgnet {__version__}" if arguments[:1] == ["--version"] else _usage())
+        return 0
+    command = arguments[0]
+    if command not in COMMANDS:
+        raise EcgnetError(f"unknown command {command!r}. Choose from: {', '.join(COMMANDS)}.")
+    status = getattr(import_module(f"ecgnet.cli.{COMMANDS[command][0]}"), command)(arguments[1:])
+    sys.stdout.flush()
+    return status or 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("always", EcgnetWarning)
+        try:
+            return _run(list(sys.argv[1:] if arguments is None else arguments))
+        except EcgnetError as error:
+            note(f"error: {error}")
+        except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except OSError as error:
+            note(f"error: {error}. Check the path, its permissions and the free space.")
+        except KeyboardInterrupt:
+            return 130
+    return 2

@@ -1,0 +1,1 @@
+"""Databases, label schemes, splits and the cache of prepared windows."""

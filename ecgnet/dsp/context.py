@@ -1,0 +1,123 @@
+"""What a beat is compared with: the recording's own recent rhythm and typical beat.
+
+No label is used. Both look back over at most `history` beats and ahead to the next beat only,
+except that the first `history` beats of a recording share those beats as their past.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+# The next beat is not awaited longer than this, so that a stream can report within 3 s.
+NEXT_BEAT_CAP_S = 1.8
+RHYTHM_FEATURES = 14
+SHAPE_FEATURES = 6
+_LOCAL_BEATS = 8
+_BEATS_PER_TEMPLATE = 8
+_LONGEST_INTERVAL_S = 3.0
+
+
+def _past(values: np.ndarray, history: int, items: np.ndarray) -> np.ndarray:
+    """(items, ≤ history) the values up to and including each item's own."""
+    history = min(history, len(values))
+    return sliding_window_view(values, history)[np.clip(items - history + 1, 0, len(values) - history)]
+
+
+def fill_intervals(intervals: np.ndarray, history: int) -> np.ndarray:
+    """Replace each unknown (NaN) interval by the median of the known ones before it."""
+    filled = np.minimum(intervals, _LONGEST_INTERVAL_S)
+    unknown = np.flatnonzero(np.isnan(intervals))
+    for index, past in zip(unknown, _past(filled, history, unknown), strict=True):
+        known = past[~np.isnan(past)]
+        filled[index] = np.median(known) if len(known) else 0.8
+    return np.maximum(filled, 0.1)
+
+
+def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> np.ndarray:
+    """(items, RHYTHM_FEATURES), mostly log ratios of RR intervals to the patient's own.
+
+    Args:
+        intervals: (beats + 1,) seconds before each beat, and after the last; NaN where unknown.
+        history: Beats to look back over.
+        items: Indices of the beats to describe.
+    """
+    filled = fill_intervals(intervals, history)
+    before = np.log(filled[:-1])
+    after = np.log(np.minimum(filled[items + 1], NEXT_BEAT_CAP_S))
+    past = np.sort(_past(before, history, items), axis=1)
+    low, median, high = (past[:, int(share * (past.shape[1] - 1))] for share in (0.2, 0.5, 0.85))
+    mean = np.log(np.exp(past).mean(axis=1))
+    local = _past(before, _LOCAL_BEATS + 1, items)
+    changes = np.abs(np.diff(before, prepend=before[:1]))
+    # Sinus rhythm has a low quartile near zero even among many early beats; fibrillation has not.
+    unrest = np.quantile(_past(changes, min(history, 32), items), [0.25, 0.5], axis=1)
+    this, previous, earlier = (before[np.maximum(items - back, 0)] for back in range(3))
+    columns = [
+        this - mean,
+        after - mean,
+        previous - mean,
+        earlier - mean,
+        this - np.median(local, axis=1),
+        this - previous,
+        after - this,
+        np.log(np.exp(local).mean(axis=1)) - mean,
+        low - mean,
+        median - mean,
+        high - mean,
+        0.2 * np.log(unrest[0] + 0.01) + 0.7,
+        0.2 * np.log(unrest[1] + 0.01) + 0.6,
+        0.5 * mean,
+    ]
+    return np.clip(4 * np.column_stack(columns), -5, 5).astype(np.float32)
+
+
+def typical_beats(
+    windows: np.ndarray, intervals: np.ndarray, history: int, items: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The median of recent beats and the spread around it, each (items, time), from (beats, time) windows.
+
+    Only the half of the beats with the longer intervals before them count: in bigeminy, a median of
+    all beats would be half ectopic.
+    """
+    filled = fill_intervals(intervals, history)[:-1]
+    # Neighbouring beats share a template, which saves most of the work.
+    anchors, which = np.unique(
+        items[0] + (items - items[0]) // _BEATS_PER_TEMPLATE * _BEATS_PER_TEMPLATE, return_inverse=True
+    )
+    past = _past(np.arange(len(windows)), history, anchors)
+    latest = np.argsort(filled[past], axis=1, kind="stable")[:, (past.shape[1] - 1) // 2 :]
+    chosen = windows[np.take_along_axis(past, latest, axis=1)].transpose(0, 2, 1).copy()
+    middle = chosen.shape[-1] // 2
+    template = np.sort(chosen)[..., middle]
+    spread = np.sort(np.abs(chosen - template[..., None]))[..., middle]
+    return template[which], spread[which]
+
+
+def _likeness(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """About 0 for unrelated rows and 2 for equal ones."""
+    energy = (one**2).sum(axis=1) + (other**2).sum(axis=1) + 1e-20
+    return -0.4 * np.log(((one - other) ** 2).sum(axis=1) / energy + 0.005)
+
+
+def shape_features(
+    qrs: np.ndarray, template: np.ndarray, intervals: np.ndarray, items: np.ndarray
+) -> np.ndarray:
+    """(items, SHAPE_FEATURES): whether the beats around each item look typical.
+
+    Args:
+        qrs: (beats, time) the middle of every beat's window.
+        template: (items, time) the same part of the typical beat.
+    """
+    has_next = (intervals[items + 1] < NEXT_BEAT_CAP_S) & (items + 1 < len(qrs))
+    has_previous = ~np.isnan(intervals[items]) & (items > 0)
+    following = np.where(has_next[:, None], qrs[np.minimum(items + 1, len(qrs) - 1)], template)
+    preceding = np.where(has_previous[:, None], qrs[np.maximum(items - 1, 0)], template)
+    recent = np.column_stack([_likeness(qrs[np.maximum(items - back, 0)], template) for back in range(1, 9)])
+    columns = [
+        _likeness(preceding, template),
+        _likeness(following, template),
+        _likeness(preceding, qrs[items]),
+        _likeness(following, qrs[items]),
+        np.median(recent, axis=1),
+        recent.max(axis=1),
+    ]
+    return (np.column_stack(columns) - 1).astype(np.float32)

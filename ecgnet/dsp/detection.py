@@ -1,0 +1,98 @@
+"""QRS detection with a tiny convolutional network (`ecgnet.models.detector`).
+
+Every step looks a bounded time ahead, `LOOK_AHEAD_S` in all, so a stream can use it too.
+The result does not depend on the signal's gain, offset or polarity.
+"""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+from scipy import ndimage
+from scipy import signal as sps
+
+from ecgnet.dsp.filters import rate_ratio, resample
+from ecgnet.dsp.gaps import bridge, find_gaps, touches_gap
+from ecgnet.files import PRETRAINED
+
+RATE_HZ = 120
+LOOK_AHEAD_S = 1.25
+HISTORY_S = 12.0
+FRAME = 4  # samples that the network scores at each step
+TARGET_HALF_WIDTH = 5  # samples on each side of a beat that the network marks
+_REFRACTORY = 24  # 200 ms
+_PIECE_S = 600
+
+
+def _band_pass() -> np.ndarray:
+    low, slow = (sps.firwin(61, hz, fs=RATE_HZ) for hz in (32, 2.5))
+    return (low - slow).astype(np.float32)  # both have unit gain at 0 Hz, so an offset cancels exactly
+
+
+_BAND_PASS = _band_pass()
+
+
+def detector_input(values: np.ndarray) -> np.ndarray:
+    """Band-pass (time,) values at `RATE_HZ` and divide them by the height of the last seconds' beats."""
+    band = ndimage.convolve1d(values - values.mean(), _BAND_PASS, mode="nearest")
+    height = ndimage.maximum_filter1d(np.abs(band), 241, origin=100, mode="nearest")  # 1.8 s back, 0.2 ahead
+    height[:220] = height[:221].max()  # the start has no past to look at
+    log_height = np.log(np.maximum(height, np.float32(1e-20)))
+    # A level that fell to nothing would blow up the first beats after a silence.
+    level = np.maximum(
+        ndimage.uniform_filter1d(log_height, 841, origin=420, mode="nearest"), log_height - 1.5
+    )
+    return np.arcsinh(2 * band * np.exp(-level))
+
+
+@lru_cache(maxsize=4)
+def _session(path: Path) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # too small a network to gain from threads
+    return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+
+
+def _peaks(values: np.ndarray, weights: Path) -> np.ndarray:
+    """Fractional positions of the beats in (time,) values at `RATE_HZ`."""
+    scaled = detector_input(values)
+    padded = np.pad(scaled, (0, -len(scaled) % FRAME + 4 * FRAME))
+    marks = _session(weights).run(None, {"signal": padded[None, None]})[0][0, : len(scaled)]
+    marks = ndimage.uniform_filter1d(marks, 2 * TARGET_HALF_WIDTH - 3, mode="nearest")
+    centres = sps.find_peaks(np.pad(marks, 1), height=0.5, distance=_REFRACTORY)[0] - 1
+    # Move to the largest deflection nearby, where annotators put a beat, and between samples.
+    size = np.pad(np.abs(scaled), TARGET_HALF_WIDTH + 1)
+    nearby = centres[:, None] + np.arange(1, 2 * TARGET_HALF_WIDTH + 2)
+    tops = nearby[np.arange(len(centres)), size[nearby].argmax(axis=1)]
+    left, top, right = size[tops - 1], size[tops], size[tops + 1]
+    shift = np.clip((right - left) / np.maximum(2 * (2 * top - left - right), 1e-9), -0.5, 0.5)
+    return tops - TARGET_HALF_WIDTH - 1 + shift
+
+
+def detect_beats(
+    values: np.ndarray,
+    fs: float,
+    gaps: np.ndarray | None = None,
+    weights: Path = PRETRAINED / "detector.onnx",
+) -> np.ndarray:
+    """Samples of the beats in one lead.
+
+    Args:
+        values: (time,) in any unit, NaN where missing.
+        fs: Hz.
+        gaps: `find_gaps(values, fs)`, if the caller has it. No beat is reported inside one.
+        weights: The exported network.
+    """
+    gaps = find_gaps(values, fs) if gaps is None else gaps
+    ratio = float(rate_ratio(fs, RATE_HZ))
+    piece, margin = round(_PIECE_S * fs), round(HISTORY_S * fs)
+    found = [np.empty(0, dtype=np.int64)]
+    for start in range(0, len(values) if len(values) > 0.2 * fs else 0, piece):
+        first = max(0, start - margin)
+        part = bridge(values[first : start + piece + margin], gaps - first)
+        peaks = first + np.round(_peaks(resample(part, fs, RATE_HZ), weights) / ratio).astype(np.int64)
+        # Pieces overlap by a little, so a beat on a seam is seen twice rather than never.
+        found.append(peaks[(peaks >= start - 0.05 * fs) & (peaks < start + piece + 0.05 * fs)])
+    beats = np.clip(np.concatenate(found), 0, len(values) - 1)
+    beats = beats[np.diff(beats, prepend=-np.inf) > 0.1 * fs]
+    return beats[~touches_gap(beats - 0.03 * fs, beats + 0.03 * fs, gaps)]

@@ -1,0 +1,59 @@
+"""Stretches with no signal: missing samples and flat lines."""
+
+import numpy as np
+
+# A shorter dropout is bridged, and no more is said about it.
+MIN_GAP_S = 0.1
+MIN_FLAT_S = 1.5
+_PIECE = 1 << 22
+
+
+def true_runs(mask: np.ndarray) -> np.ndarray:
+    """(runs, 2) start and end (exclusive) of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _long_runs(mask: np.ndarray, shortest: float) -> np.ndarray:
+    """`true_runs` of at least `shortest` samples, in pieces: a day's signal has millions of short ones."""
+    found = [np.empty((0, 2), dtype=np.int64)]
+    for start in range(0, len(mask), _PIECE):
+        runs = true_runs(mask[start : start + _PIECE]) + start
+        on_seam = (runs[:, 0] == start) | (runs[:, 1] == start + _PIECE)
+        found.append(runs[(runs[:, 1] - runs[:, 0] >= shortest) | on_seam])
+    runs = _merge(np.concatenate(found))
+    return runs[runs[:, 1] - runs[:, 0] >= shortest]
+
+
+def _merge(spans: np.ndarray) -> np.ndarray:
+    if len(spans) == 0:
+        return spans
+    spans = spans[np.argsort(spans[:, 0])]
+    ends = np.maximum.accumulate(spans[:, 1])
+    opens = np.append(True, spans[1:, 0] > ends[:-1])
+    return np.column_stack([spans[opens, 0], ends[np.append(opens[1:], True)]])
+
+
+def find_gaps(values: np.ndarray, fs: float) -> np.ndarray:
+    """(gaps, 2) start and end samples of the missing or flat stretches of one lead."""
+    missing = _long_runs(np.isnan(values), min(MIN_GAP_S * fs, len(values)))
+    flat = _long_runs(values[1:] == values[:-1], min(MIN_FLAT_S * fs, len(values) - 1)) + np.array([0, 1])
+    return _merge(np.concatenate([missing, flat]))
+
+
+def bridge(values: np.ndarray, gaps: np.ndarray | None = None) -> np.ndarray:
+    """One lead with straight lines over missing samples and over `gaps`, so that filters do not ring."""
+    missing = np.isnan(values)
+    for start, end in [] if gaps is None else np.clip(gaps, 0, len(values)):
+        missing[start:end] = True
+    if not missing.any():
+        return values
+    if missing.all():
+        return np.zeros_like(values)
+    bridged = values.copy()
+    bridged[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
+    return bridged
+
+
+def touches_gap(starts: np.ndarray, ends: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """For each span from `starts` to `ends`, whether it overlaps one of the sorted `gaps`."""
+    return np.searchsorted(gaps[:, 0], ends, side="right") > np.searchsorted(gaps[:, 1], starts, side="right")

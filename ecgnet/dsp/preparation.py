@@ -1,0 +1,193 @@
+"""From a signal to the windows that a model sees. Training and inference both run this code."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ecgnet.dsp import context
+from ecgnet.dsp.filters import WHOLE_RECORD_FILTERS, apply_filters, check_filters, rate_ratio, resample
+from ecgnet.dsp.gaps import bridge, find_gaps, touches_gap
+from ecgnet.errors import EcgnetError
+from ecgnet.records.leads import require_lead
+from ecgnet.records.reading import best_lead
+from ecgnet.records.record import Record, check_size
+
+_PIECE_S = 3600
+_MARGIN_S = 20
+_ITEMS_AT_ONCE = 8192
+
+
+@dataclass
+class Preparation:
+    """How a recording becomes windows. It is stored in checkpoints and exported models.
+
+    Args:
+        task: Classify each beat, or each whole record.
+        fs: The rate that signals are resampled to, in Hz.
+        leads: Leads to stack, by name. "MLII|II" takes the first that exists; "auto" the best one.
+        before: Samples before the R peak, at `fs`.
+        after: Samples from the R peak on, at `fs`.
+        length: Samples taken from the start of a whole record, at `fs`.
+        stride: Keep every n-th sample of a beat's window. Use it with the "lowpass" filter.
+        filters: Applied in order; docs/configuration.md lists them.
+        filter_windows: Cut first and filter each window, instead of the whole signal.
+        align: Move each beat to the centre of its QRS, wherever a detector or annotator put it.
+        normalise: Divide by the typical beat's height and turn its largest deflection up.
+        typical_beat: Add two channels: the median of recent beats, and the spread around it.
+        rhythm: Add RR intervals relative to the recent rhythm, as context features.
+        neighbours: Add how typical the neighbouring beats look, as context features.
+        history: Past beats that the four settings above look at.
+    """
+
+    task: Literal["beats", "records"] = "beats"
+    fs: float = 360.0
+    leads: list[str] = field(default_factory=lambda: ["auto"])
+    before: int = 100
+    after: int = 150
+    length: int = 65_536
+    stride: int = 1
+    filters: list[str] = field(default_factory=list)
+    filter_windows: bool = False
+    align: bool = False
+    normalise: bool = False
+    typical_beat: bool = False
+    rhythm: bool = False
+    neighbours: bool = False
+    history: int = 128
+
+    def __post_init__(self) -> None:
+        check_size(self.fs)
+        check_filters(self.filters)
+        if not self.leads or min(self.before, self.after, self.stride, self.length, self.history) < 1:
+            raise EcgnetError("preparation needs a lead, and before, after, length, stride, history ≥ 1.")
+        if max(self.before + self.after, self.history) > 2**14 or self.length > 2**24:
+            raise EcgnetError("preparation allows 16,384 samples a beat or beats of history, 2^24 a record.")
+        if self.task == "records" and (self.align or self.uses_history or self.stride > 1):
+            raise EcgnetError("align, stride and the context settings apply to beats only. Remove them.")
+
+    @property
+    def uses_history(self) -> bool:
+        return self.normalise or self.typical_beat or self.rhythm or self.neighbours
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """(time,) a beat window's samples, relative to the R peak."""
+        return np.arange(-self.before, self.after, self.stride)
+
+    @property
+    def window_shape(self) -> tuple[int, int]:
+        """(channels, time). With `typical_beat`: all leads' beats, then their templates, then their spreads."""
+        time = self.length if self.task == "records" else len(self.offsets)
+        return len(self.leads) * (3 if self.typical_beat else 1), time
+
+    @property
+    def context_size(self) -> int:
+        return self.rhythm * context.RHYTHM_FEATURES + self.neighbours * context.SHAPE_FEATURES
+
+    def lead_indices(self, record: Record) -> list[int]:
+        return [
+            best_lead(record) if name == "auto" else require_lead(record.leads, name, f"record {record.name}")
+            for name in self.leads
+        ]
+
+
+def _take(signal: np.ndarray, centres: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """(beats, leads, time); a window past either end repeats the end's value."""
+    return signal[:, np.clip(centres[:, None] + offsets, 0, signal.shape[1] - 1)].transpose(1, 0, 2)
+
+
+def _align(signal: np.ndarray, centres: np.ndarray, fs: float) -> np.ndarray:
+    """Climb to the centre of the first lead's energy, weighted to within 100 ms of the beat."""
+    offsets = np.arange(-round(0.1 * fs), round(0.1 * fs) + 1)
+    taper = np.hanning(len(offsets))
+    for _ in range(3):
+        energy = _take(signal[:1], centres, offsets)[:, 0].astype(np.float64) ** 2 * taper
+        centres = centres + np.round(energy @ offsets / (energy.sum(axis=1) + 1e-30)).astype(np.int64)
+    return centres
+
+
+def _condition(signal: np.ndarray, fs: float, how: Preparation, gaps: np.ndarray) -> np.ndarray:
+    signal = resample(np.stack([bridge(lead, gaps) for lead in signal]), fs, how.fs)
+    return signal if how.filter_windows else apply_filters(signal, how.fs, how.filters)
+
+
+def cut_beats(
+    signal: np.ndarray, fs: float, beats: np.ndarray, how: Preparation, gaps: np.ndarray
+) -> np.ndarray:
+    """Resample and filter a (leads, time) signal and cut (beats, leads, time) windows, an hour at a time."""
+    windows = np.zeros((len(beats), len(signal), len(how.offsets)), dtype=np.float32)
+    ratio = float(rate_ratio(fs, how.fs))
+    whole = not how.filter_windows and WHOLE_RECORD_FILTERS.intersection(how.filters)
+    piece = signal.shape[1] if whole else round(_PIECE_S * fs)
+    margin = round((_MARGIN_S + max(how.before, how.after) / how.fs) * fs)
+    pieces = np.clip(beats, 0, signal.shape[1] - 1) // piece
+    for index in np.unique(pieces):
+        first = max(0, index * piece - margin)
+        part = _condition(signal[:, first : (index + 1) * piece + margin], fs, how, gaps - first)
+        centres = np.round((beats[pieces == index] - first) * ratio).astype(np.int64)
+        centres = _align(part, centres, how.fs) if how.align else centres
+        if how.filter_windows:
+            cut = _take(part, centres, np.arange(-how.before, how.after))
+            windows[pieces == index] = apply_filters(cut, how.fs, how.filters)[..., :: how.stride]
+        else:
+            windows[pieces == index] = _take(part, centres, how.offsets)
+    return windows
+
+
+def beat_intervals(beats: np.ndarray, fs: float, gaps: np.ndarray) -> np.ndarray:
+    """(beats + 1,) seconds before each beat and after the last; NaN at both ends and across a gap."""
+    between = np.where(touches_gap(beats[:-1], beats[1:], gaps), np.nan, np.diff(beats) / fs)
+    return np.concatenate([[np.nan], between, [np.nan]])
+
+
+def add_context(
+    windows: np.ndarray, intervals: np.ndarray, how: Preparation, items: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The model's inputs for the beats `items`: (items, channels, time) and (items, context features)."""
+    # Only the beats that the items can see: this keeps the work linear in the recording's length.
+    first, last = max(0, items[0] - 2 * how.history), max(items[-1] + 2, how.history)
+    windows, intervals, items = windows[first:last], intervals[first : last + 1], items - first
+    channels = windows[items]
+    features = [np.empty((len(items), 0), dtype=np.float32)]
+    if how.rhythm:
+        features.append(context.rhythm_features(intervals, how.history, items))
+    if how.normalise or how.typical_beat or how.neighbours:
+        typical = [context.typical_beats(x, intervals, how.history, items) for x in windows.swapaxes(0, 1)]
+        template, spread = (np.stack(part, axis=1) for part in zip(*typical, strict=True))
+        qrs = np.abs(how.offsets) <= 0.1 * how.fs
+        if how.neighbours:
+            features.append(context.shape_features(windows[:, 0, qrs], template[:, 0, qrs], intervals, items))
+        if how.normalise:
+            top, bottom = template[..., qrs].max(-1, keepdims=True), template[..., qrs].min(-1, keepdims=True)
+            height = np.maximum(top - bottom, 4 * spread.mean(-1, keepdims=True)) + np.float32(1e-20)
+            gain = np.where(top >= -bottom, 1 / height, -1 / height)
+            channels, template, spread = np.clip(channels * gain, -20, 20), template * gain, spread / height
+        if how.typical_beat:
+            channels = np.concatenate([channels, template, spread], axis=1)
+    return channels.astype(np.float32, copy=False), np.concatenate(features, axis=1)
+
+
+def prepare_beats(
+    signal: np.ndarray, fs: float, beats: np.ndarray, how: Preparation, gaps: np.ndarray | None = None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield `add_context`'s arrays for all `beats` (samples at `fs`) of a (leads, time) signal, in blocks."""
+    gaps = find_gaps(signal[0], fs) if gaps is None else gaps
+    windows, intervals = cut_beats(signal, fs, beats, how, gaps), beat_intervals(beats, fs, gaps)
+    for start in range(0, len(beats), _ITEMS_AT_ONCE):
+        yield add_context(windows, intervals, how, np.arange(start, min(start + _ITEMS_AT_ONCE, len(beats))))
+
+
+def prepare_record(
+    signal: np.ndarray, fs: float, how: Preparation, name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first `how.length` samples of a (leads, time) signal, as one item with no context features."""
+    seconds = how.length / how.fs
+    part = _condition(signal[:, : round((seconds + _MARGIN_S) * fs)], fs, how, np.empty((0, 2), np.int64))
+    if part.shape[1] < how.length:
+        raise EcgnetError(
+            f"record {name} lasts {signal.shape[1] / fs:.1f} s, and the model needs {seconds:g} s."
+        )
+    window = apply_filters(part[:, : how.length], how.fs, how.filters if how.filter_windows else [])
+    return window[None], np.empty((1, 0), dtype=np.float32)

@@ -1,0 +1,77 @@
+"""Where files live, and how they are written without loss."""
+
+import csv
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from platformdirs import user_cache_path
+
+from ecgnet.errors import EcgnetError
+
+PRETRAINED = Path(__file__).parent / "pretrained"
+
+
+def data_root() -> Path:
+    """The folder of databases. It may be read-only."""
+    return Path(os.environ.get("ECGNET_DATA") or user_cache_path("ecgnet") / "data").expanduser()
+
+
+def cache_root() -> Path:
+    """The folder of derived files. All of it can be deleted."""
+    return Path(os.environ.get("ECGNET_CACHE") or user_cache_path("ecgnet") / "derived").expanduser()
+
+
+@contextmanager
+def atomic_path(target: Path) -> Iterator[Path]:
+    """Yield a path to write a file or folder to. It becomes `target` only if the block ends well."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".partial-{uuid.uuid4().hex[:12]}{target.suffix}")
+    try:
+        yield partial
+        for written in partial.iterdir() if partial.is_dir() else [partial]:
+            with written.open("rb+") as file:
+                os.fsync(file.fileno())
+        os.replace(partial, target)
+    finally:
+        if partial.is_dir():
+            shutil.rmtree(partial)
+        partial.unlink(missing_ok=True)
+
+
+def refuse_overwrite(target: Path, inputs: Iterable[Path]) -> None:
+    """Raise if writing `target` would replace one of `inputs`."""
+    if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+        raise EcgnetError(f"{target} is an input and would be overwritten. Choose another output path.")
+
+
+def write_text(target: Path, text: str) -> None:
+    with atomic_path(target) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(target: Path, content: Any) -> None:
+    write_text(target, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def _inert(cell: Any) -> Any:
+    # A spreadsheet runs a text cell that starts like a formula.
+    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + cell
+    return cell
+
+
+def print_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_inert, header))
+    writer.writerows(map(_inert, row) for row in rows)
+
+
+def write_csv(target: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with atomic_path(target) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        print_csv(file, header, rows)

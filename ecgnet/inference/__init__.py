@@ -1,0 +1,1 @@
+"""Exported models, run on whole files and on streams. No torch here."""

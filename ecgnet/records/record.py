@@ -1,0 +1,112 @@
+"""A recording and its beats."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ecgnet.errors import EcgnetError
+
+MIN_RATE_HZ = 50.0
+MAX_RATE_HZ = 20_000.0
+MAX_DAYS = 31
+MAX_SAMPLES = 2**31
+
+
+def check_size(fs: float, samples: int = 0) -> None:
+    """Refuse a rate or a length past the stated limits, before anything that size is allocated."""
+    if not MIN_RATE_HZ <= fs <= MAX_RATE_HZ:
+        raise EcgnetError(
+            f"a sampling rate of {fs:g} Hz is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. "
+            "Check the file's rate, or give the right one with --fs."
+        )
+    if samples > min(MAX_SAMPLES, MAX_DAYS * 86_400 * fs):
+        raise EcgnetError(
+            f"{samples:,} samples at {fs:g} Hz is past the limit of {MAX_DAYS} days "
+            f"and {MAX_SAMPLES:,} samples a lead. Split the recording."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """Beats in time order.
+
+    Attributes:
+        samples: (beats,) positions, counted at `fs`.
+        labels: (beats,) class names or annotation symbols.
+        fs: The rate of the signal, in Hz.
+        confidence: (beats,) probability of each label; None for reference annotations.
+        unscored: (start, end) samples of spans that scoring leaves out (ventricular flutter).
+    """
+
+    samples: np.ndarray
+    labels: np.ndarray
+    fs: float
+    confidence: np.ndarray | None = None
+    unscored: tuple[tuple[int, int], ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def times(self) -> np.ndarray:
+        """(beats,) seconds from the start of the recording."""
+        return self.samples / self.fs
+
+
+@dataclass(eq=False)
+class Record:
+    """ECG leads at one rate.
+
+    Attributes:
+        signal: (leads, time) float32, NaN where a sample is missing. A 1-D array is taken as one lead.
+        fs: Sampling rate in Hz.
+        leads: One name for each lead.
+        unit: "mV", or "" when the source gives no physical unit (raw counts).
+        files: The files that it was read from.
+    """
+
+    signal: np.ndarray
+    fs: float
+    leads: tuple[str, ...] = ()
+    unit: str = "mV"
+    name: str = "record"
+    files: tuple[Path, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.signal = np.atleast_2d(np.asarray(self.signal, dtype=np.float32))
+        self.leads = tuple(self.leads) or tuple(f"ECG{i + 1}" for i in range(min(len(self.signal), 256)))
+        if self.signal.ndim != 2 or len(self.leads) != len(self.signal):
+            raise EcgnetError(
+                f"a signal of shape {self.signal.shape} does not fit {len(self.leads)} lead names. "
+                "Give it as (leads, time)."
+            )
+        check_size(self.fs, self.signal.shape[1])
+
+    @property
+    def duration(self) -> float:
+        """Seconds."""
+        return self.signal.shape[1] / self.fs
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a file, described but not yet loaded.
+
+    `fs` is None when the file states no rate. `load` gives (time,) values in `unit`, NaN where missing.
+    """
+
+    name: str
+    unit: str
+    fs: float | None
+    length: int
+    load: Callable[[], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a format's reader found: the channels, and any files that it used beside the one named."""
+
+    channels: list[Channel]
+    companions: list[Path] = field(default_factory=list)

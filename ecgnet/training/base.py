@@ -1,0 +1,150 @@
+"""What all LightningModules here share: being built from the data, storage, and gathering results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from pytorch_lightning import LightningModule
+from torch import Tensor
+
+from ecgnet.errors import EcgnetError
+from ecgnet.inference.description import METADATA_KEY, Description
+from ecgnet.reports.pages import Section
+from ecgnet.training.batches import Batch
+from ecgnet.training.data import EcgData
+
+
+class EcgModule(LightningModule):
+    """A model that learns its input shape and its classes from `EcgData`.
+
+    After validation or testing, `results` holds `item` and `output` for each item, once, from all ranks.
+    """
+
+    kind = "classifier"
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__()
+        self.settings = settings
+        self.results: dict[str, np.ndarray] = {}
+        self.validation: dict[str, float] = {}
+        self._batches: list[tuple[np.ndarray, np.ndarray]] = []
+        self.description: Description
+
+    def build(self, description: Description, input_shape: Sequence[int], votes: bool) -> None:
+        """Make the layers. `input_shape` is one item's; if `votes`, its first axis holds time windows."""
+        raise NotImplementedError
+
+    def evaluate(self, batch: Batch) -> Tensor:
+        """(batch, …) the output that `figures` works from."""
+        raise NotImplementedError
+
+    def figures(self, stage: str) -> dict[str, float]:
+        """The scalars to log for `results`. Validation's `loss` picks the best checkpoint."""
+        raise NotImplementedError
+
+    def findings(self) -> tuple[dict[str, Any], list[Section]]:
+        """After testing: what this kind of model adds to `metrics.json` and to the report."""
+        return {}, []
+
+    @property
+    def data(self) -> EcgData:
+        return self.trainer.datamodule  # type: ignore[attr-defined]
+
+    def setup(self, stage: str) -> None:
+        self.attach(self.data)
+
+    def attach(self, data: EcgData) -> None:
+        """Build for `data`, unless already built."""
+        if not hasattr(self, "description"):
+            self.description = data.description
+            self.description.kind = self.kind
+            self.build(data.description, data.features.shape, data.features.votes)
+
+    def on_train_epoch_start(self) -> None:
+        # Dropout and augmentation then differ between ranks, and a resumed run repeats an unbroken one.
+        seeds = np.random.SeedSequence([self.data.seed, self.current_epoch, self.global_rank])
+        torch.manual_seed(int(seeds.generate_state(1)[0]))
+
+    def log_training_loss(self, loss: Tensor, batch_idx: int) -> None:
+        """Log only on the steps that reach TensorBoard: `log` costs as much as a small network's step."""
+        if batch_idx == 0 or (self.global_step + 1) % max(1, self.trainer.log_every_n_steps) == 0:
+            self.log("train/loss", loss, prog_bar=True)
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        self._batches.append((batch["item"].cpu().numpy(), self.evaluate(batch).float().cpu().numpy()))
+
+    def test_step(self, batch: Batch, batch_idx: int) -> None:
+        self.validation_step(batch, batch_idx)
+
+    def _finish(self, stage: str) -> None:
+        batches, self._batches = self._batches, []
+        if self.trainer.world_size > 1:
+            shares: list[Any] = [None] * self.trainer.world_size
+            torch.distributed.all_gather_object(shares, batches)
+            batches = [batch for share in shares for batch in share]
+        items, outputs = (np.concatenate(column) for column in zip(*batches, strict=True))
+        items, first = np.unique(items, return_index=True)
+        self.results = {"item": items, "output": outputs[first]}
+        if not np.isfinite(outputs).all():
+            raise EcgnetError(
+                "the model's output is not finite. Lower the learning rate, or scale the input."
+            )
+        figures = self.figures(stage)
+        self.validation = figures if stage == "val" else self.validation
+        for name, value in figures.items():
+            shown = name in ("loss", "macro_f1") and stage == "val"
+            # Every rank has the same value, so the mean over ranks changes nothing.
+            self.log(f"{stage}/{name}", value, prog_bar=shown, sync_dist=True)
+
+    def on_validation_epoch_end(self) -> None:
+        self._finish("val")
+
+    def on_test_epoch_end(self) -> None:
+        self._finish("test")
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint[METADATA_KEY] = {
+            "description": self.description.to_dict(),
+            "model": {"class_path": f"ecgnet.training.{type(self).__name__}", "init_args": self.settings},
+            "features": self.data.features.state(),
+            "validation": self.validation,
+        }
+        if not type(self).__module__.startswith("ecgnet."):
+            checkpoint[METADATA_KEY]["model"]["class_path"] = f"{type(self).__module__}.{type(self).__name__}"
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        stored = checkpoint[METADATA_KEY]
+        description = Description.from_dict(stored["description"], "the checkpoint")
+        self.check_fits(description, stored["features"]["representation"], self.data)
+        if description.outputs != self.description.outputs:
+            raise EcgnetError(
+                f"the checkpoint's classes are {description.outputs}, and the config's {self.description.outputs}. "
+                "Use the config.yaml of its run."
+            )
+        self.description, self.validation = description, stored["validation"]
+        self.data.features.restore(stored["features"])
+
+    @staticmethod
+    def check_fits(
+        description: Description,
+        representation: dict[str, Any],
+        data: EcgData,
+        origin: Path | str = "the checkpoint",
+    ) -> None:
+        """Raise unless stored weights would get the input that they were trained on. Lead names may differ."""
+        stored = vars(description.preparation) | {
+            "leads": len(description.preparation.leads),
+            "representation": representation,
+        }
+        given = vars(data.preparation) | {
+            "leads": len(data.preparation.leads),
+            "representation": data.features.part,
+        }
+        for name, value in stored.items():
+            if given[name] != value:
+                raise EcgnetError(
+                    f"{origin} was trained with {name} {value}, and the config has {given[name]}. "
+                    "Start from the config that it was trained with."
+                )

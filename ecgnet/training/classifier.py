@@ -1,0 +1,161 @@
+"""The LightningModule for classifier networks."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+
+import torch
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
+from torch import Tensor, nn
+
+from ecgnet.errors import EcgnetError, explained
+from ecgnet.inference.description import METADATA_KEY, Description
+from ecgnet.training import optimisation
+from ecgnet.training.batches import Batch
+from ecgnet.training.checkpoints import find_checkpoint, load_checkpoint
+from ecgnet.training.classifying import SMALLEST_PROBABILITY, ClassifyingModule, MajorityVote
+from ecgnet.training.data import EcgData
+from ecgnet.training.parts import Part, accepts, build, normalised
+from ecgnet.training.tuning import has_fast_bf16
+
+
+class Classifier(ClassifyingModule):
+    """Trains a network, or an ensemble of copies of it, with cross-entropy.
+
+    Args:
+        network: The class_path and init_args of an nn.Module. It is given input_shape, num_classes and,
+            if it takes it, context_size.
+        members: Copies that start from different weights, and whose probabilities are averaged.
+        optimizer: adam (with decoupled weight decay) or sgd.
+        learning_rate: The rate, or its peak under one_cycle.
+        weight_decay: See optimizer.
+        schedule: constant, or one_cycle: a short rise, then a cosine to zero.
+        calibrate: Fit a temperature to the validation items, so that confidence matches accuracy.
+        mixed_precision: Train in bfloat16 where the device has it natively. Evaluation is always float32.
+        weights: Start from this run folder or checkpoint, or from "pretrained", the shipped model.
+    """
+
+    temperature: Tensor
+
+    def __init__(
+        self,
+        network: Part,
+        members: int = 1,
+        optimizer: optimisation.OptimizerName = "adam",
+        learning_rate: float = 1e-3,
+        weight_decay: float = 0.0,
+        schedule: optimisation.ScheduleName = "constant",
+        calibrate: bool = False,
+        mixed_precision: bool = True,
+        weights: str | None = None,
+    ) -> None:
+        if members < 1 or learning_rate <= 0 or weight_decay < 0:
+            raise EcgnetError("model needs members ≥ 1, learning_rate > 0 and weight_decay ≥ 0.")
+        super().__init__(network=normalised(network), members=members)
+        self.optimisation = (optimizer, learning_rate, weight_decay, schedule)
+        self.calibrate, self.mixed_precision, self.weights = calibrate, mixed_precision, weights
+        self.register_buffer("temperature", torch.ones(()))
+
+    def build(self, description: Description, input_shape: Sequence[int], votes: bool) -> None:
+        self.vote = MajorityVote() if votes else None
+        context_size, part = description.preparation.context_size, self.settings["network"]
+        outputs = len(description.classes if votes else description.outputs)
+        provided = {
+            "input_shape": tuple(input_shape[votes:]),
+            "num_classes": outputs,
+            "context_size": context_size,
+        }
+        self.networks = nn.ModuleList(
+            build(part, nn.Module, **provided) for _ in range(self.settings["members"])
+        )
+        self.takes_context = accepts(type(self.networks[0]), "context_size")
+        if context_size and not self.takes_context:
+            raise EcgnetError(
+                f"{part['class_path']} cannot use context features. "
+                "Turn off preparation.rhythm and preparation.neighbours, or use ecgnet.models.BeatNet."
+            )
+        with (
+            explained(f"{part['class_path']} fails on features of shape {tuple(input_shape)}"),
+            torch.no_grad(),
+        ):
+            shape = self.eval().logits(torch.zeros(2, *input_shape), torch.zeros(2, context_size)).shape
+        self.train()
+        if shape[-1] != outputs or len(shape) != 3:
+            raise EcgnetError(
+                f"{part['class_path']} must return (batch, {outputs}) logits. Use its num_classes."
+            )
+
+    def attach(self, data: EcgData) -> None:
+        first_time = not hasattr(self, "description")
+        super().attach(data)
+        if first_time and self.weights:
+            self._start_from(self.weights, data)
+
+    def _start_from(self, source: str, data: EcgData) -> None:
+        checkpoint = load_checkpoint(find_checkpoint(source))
+        stored = checkpoint[METADATA_KEY]
+        before = Description.from_dict(stored["description"], source)
+        self.check_fits(before, stored["features"]["representation"], data, source)
+        if stored["model"]["init_args"] != self.settings:
+            raise EcgnetError(
+                f"{source} holds the model {stored['model']['init_args']}. Set the same in the config."
+            )
+        state = checkpoint["state_dict"] | {"temperature": torch.ones(())}
+        if before.outputs != self.description.outputs:  # other classes: the last layer starts anew
+            for index, network in enumerate(self.networks):
+                last = [
+                    name for name, layer in network.named_modules() if list(layer.parameters(recurse=False))
+                ][-1]
+                state |= network.get_submodule(last).state_dict(prefix=f"networks.{index}.{last}.")
+        self.load_state_dict(state)
+        data.features.restore(stored["features"])
+        # What the first model learned from is not unseen to this one either.
+        training = self.description.training
+        training["records"] = before.training["records"] | training["records"]
+        for name in ("datasets", "subjects"):
+            training[name] = sorted({*before.training[name], *training[name]})
+
+    def logits(self, features: Tensor, context: Tensor) -> Tensor:
+        """(batch, members, classes), or (batch · windows, members, classes) for a vote."""
+        if self.vote is not None:
+            features, context = (
+                features.flatten(0, 1),
+                context[:, None].expand(-1, features.shape[1], -1).flatten(0, 1),
+            )
+        inputs = (features, context) if self.takes_context else (features,)
+        return torch.stack([network(*inputs) for network in self.networks], dim=1)
+
+    def forward(self, features: Tensor, context: Tensor) -> Tensor:
+        probabilities = self.logits(features, context).softmax(-1).mean(dim=1)
+        if self.vote is not None:
+            return self.vote(probabilities.reshape(-1, features.shape[1], probabilities.shape[-1]))
+        return (probabilities.clamp_min(SMALLEST_PROBABILITY).log() / self.temperature).softmax(-1)
+
+    def on_fit_start(self) -> None:
+        self.bf16 = (
+            self.mixed_precision and self.trainer.precision == "32-true" and has_fast_bf16(self.device)
+        )
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        with torch.autocast(self.device.type, torch.bfloat16) if self.bf16 else nullcontext():
+            logits = self.logits(batch["features"], batch["context"]).flatten(0, 1)
+        labels = batch["label"].repeat_interleave(len(logits) // len(batch["label"]))
+        loss = nn.functional.cross_entropy(logits.float(), labels)
+        self.log_training_loss(loss, batch_idx)
+        return loss
+
+    def figures(self, stage: str) -> dict[str, float]:
+        if self.calibrate and self.trainer.state.fn == "fit" and self.vote is None:
+            self._fit_temperature()
+        return super().figures(stage)
+
+    def _fit_temperature(self) -> None:
+        """Temperature scaling (Guo et al., 2017). It changes no label."""
+        logs = torch.from_numpy(self.results["output"]).clamp_min(1e-38).log()
+        true = torch.from_numpy(self.data.items.label[self.results["item"]]).long()
+        candidates = (torch.logspace(-2, 2, 81, base=2) / self.temperature.cpu()).tolist()
+        change = min(candidates, key=lambda factor: float(nn.functional.cross_entropy(logs / factor, true)))
+        self.temperature.mul_(change)
+        self.results["output"] = (logs / change).softmax(-1).numpy()
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return optimisation.configure(self, *self.optimisation)

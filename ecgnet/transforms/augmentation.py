@@ -1,0 +1,110 @@
+"""Random changes to training windows, made on the training device."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ecgnet.datasets.noise import real_noise
+from ecgnet.dsp.filters import apply_filters
+from ecgnet.dsp.preparation import Preparation
+from ecgnet.errors import EcgnetError
+
+
+@dataclass
+class Augmentation:
+    """What is changed, for every class alike. Zero turns each off.
+
+    Args:
+        noise: Standard deviation of Gaussian noise, in the windows' unit.
+        gain: Standard deviation of the logarithm of a random gain.
+        polarity: Probability of turning a window upside down.
+        shift: Largest shift in time, in seconds.
+        stretch: Largest relative change of speed.
+        other_lead: Probability of taking the same beat from another lead.
+        real_noise: Mean size (RMS, in the windows' unit) of noise from nstdb, added to half of the windows.
+        unreadable: Probability of drowning a window in that noise and labelling it Q.
+        context_noise: Standard deviation of Gaussian noise on the context features.
+    """
+
+    noise: float = 0.0
+    gain: float = 0.0
+    polarity: float = 0.0
+    shift: float = 0.0
+    stretch: float = 0.0
+    other_lead: float = 0.0
+    real_noise: float = 0.0
+    unreadable: float = 0.0
+    context_noise: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if value < 0 or (value > 1 and name in ("polarity", "stretch", "other_lead", "unreadable")):
+                raise EcgnetError(f"augmentation.{name} is {value}. Use 0 or more, and a share up to 1.")
+
+    @property
+    def active(self) -> bool:
+        return any(asdict(self).values())
+
+
+def _warp(windows: Tensor, positions: Tensor) -> Tensor:
+    """Read (batch, channels, time) windows at fractional (batch, 1, time) positions."""
+    positions = positions.clamp(0, windows.shape[-1] - 1.001)
+    left = positions.long().expand_as(windows)
+    return torch.lerp(windows.gather(-1, left), windows.gather(-1, left + 1), positions.frac())
+
+
+class Augment(nn.Module):
+    """Applies an `Augmentation`, all but `other_lead`, which is chosen when a batch is fetched."""
+
+    noise_bank: Tensor
+
+    def __init__(self, settings: Augmentation, preparation: Preparation, unreadable_label: int) -> None:
+        super().__init__()
+        self.settings, self.unreadable_label = settings, unreadable_label
+        self.leads = len(preparation.leads)
+        self.rate = preparation.fs / preparation.stride
+        self.centre = preparation.before / preparation.stride
+        if settings.real_noise or settings.unreadable:
+            noise = apply_filters(real_noise(preparation.fs), preparation.fs, preparation.filters)
+            noise = noise[:, :: preparation.stride] / noise.std(axis=1, keepdims=True)
+            bank = np.resize(noise, max(noise.size, 2 * preparation.window_shape[1]))
+            self.register_buffer("noise_bank", torch.from_numpy(bank), persistent=False)
+
+    def _real_noise(self, beats: Tensor) -> Tensor:
+        pieces = self.noise_bank.unfold(0, beats.shape[-1], 1)
+        return pieces[torch.randint(len(pieces), beats.shape[:2], device=beats.device)]
+
+    def forward(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """(batch, channels, time), (batch, features) and (batch,), changed."""
+        how, leads = self.settings, self.leads
+
+        def uniform() -> Tensor:
+            return torch.rand(len(windows), 1, 1, device=windows.device)
+
+        if how.shift or how.stretch:
+            time = torch.arange(windows.shape[-1], device=windows.device) - self.centre
+            speed, shift = 1 + how.stretch * (2 * uniform() - 1), how.shift * self.rate * (2 * uniform() - 1)
+            windows = _warp(windows, self.centre + time * speed + shift)
+        if how.gain:
+            windows = windows * torch.exp(how.gain * torch.randn_like(uniform()))
+        # The template turns over with its beat, but has no noise of the moment; the spread has no sign.
+        beats, templates, spreads = windows[:, :leads], windows[:, leads : 2 * leads], windows[:, 2 * leads :]
+        if how.noise:
+            beats = beats + how.noise * torch.randn_like(beats)
+        if how.real_noise:
+            size = -how.real_noise * torch.log1p(-uniform()) * (uniform() - 0.5).sign() * (uniform() < 0.5)
+            beats = beats + size * self._real_noise(beats)
+        if how.unreadable:
+            noise = self._real_noise(beats)
+            noise = noise * beats.abs().amax(-1, keepdim=True) / (noise.std(-1, keepdim=True) + 1e-6)
+            drowned = uniform() < how.unreadable
+            beats = torch.where(drowned, beats + noise * (0.6 + uniform()) * (uniform() - 0.5).sign(), beats)
+            labels = torch.where(drowned.flatten(), self.unreadable_label, labels)
+        if how.polarity:
+            sign = torch.where(uniform() < how.polarity, -1.0, 1.0)
+            beats, templates = beats * sign, templates * sign
+        if how.context_noise:
+            context = context + how.context_noise * torch.randn_like(context)
+        return torch.cat([beats, templates, spreads], dim=1), context, labels

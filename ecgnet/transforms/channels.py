@@ -1,0 +1,53 @@
+"""Representations that stay one-dimensional."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from ecgnet.transforms.cwt import CWT
+
+
+class Raw(nn.Identity):
+    """The windows as they are: (batch, leads, time)."""
+
+    def __init__(self, length: int | None = None) -> None:
+        super().__init__()
+
+
+class WaveletChannels(nn.Module):
+    """(batch, channels, time) to the same with a few CWT scales of each as further channels.
+
+    Args:
+        length: Samples in a window.
+        wavelet: Any continuous PyWavelets wavelet.
+        scales: In samples. With none, no channel is added.
+        typical_beat: Set from the preparation. If so, the template is replaced by the beat's difference
+            from it, and the spread is passed on without a transform.
+        compress: Apply asinh(compress · x), which brings the P wave and the QRS to like sizes. 0 turns it off.
+    """
+
+    def __init__(
+        self,
+        length: int,
+        wavelet: str = "mexh",
+        scales: Sequence[float] = (1.5, 3, 6),
+        typical_beat: bool = False,
+        compress: float = 8.0,
+    ) -> None:
+        super().__init__()
+        self.cwt = CWT(length, wavelet, scales) if scales else None
+        self.typical_beat, self.compress = typical_beat, compress
+
+    def forward(self, windows: Tensor) -> Tensor:
+        channels = [windows]
+        if self.typical_beat:
+            beat, template, spread = windows.chunk(3, dim=1)
+            channels = [torch.cat([beat, beat - template], dim=1), 2 * spread]
+        if self.cwt is not None:
+            channels.append(self.cwt(channels[0]).flatten(1, 3))
+        stacked = torch.cat(channels, dim=1)
+        if not self.compress:
+            return stacked
+        size = self.compress * stacked.abs()
+        return stacked.sign() * torch.log(size + torch.sqrt(size * size + 1))  # torch.asinh is not vectorised
