@@ -66,9 +66,10 @@ def _inert(cell: Any) -> Any:
     return cell
 
 
-def print_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_csv(file: TextIO, header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_inert, header))
+    if header is not None:
+        writer.writerow(map(_inert, header))
     writer.writerows(map(_inert, row) for row in rows)
 
 

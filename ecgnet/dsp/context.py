@@ -1,16 +1,20 @@
 """What a beat is compared with: the recording's own recent rhythm and typical beat.
 
-No label is used. Both look back over at most `history` beats and ahead to the next beat only,
+No label is used. Both look back over a bounded number of beats and ahead to the next beat only,
 except that the first `history` beats of a recording share those beats as their past.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 # The next beat is not awaited longer than this, so that a stream can report within 3 s.
 NEXT_BEAT_CAP_S = 1.8
-RHYTHM_FEATURES = 14
+RHYTHM_FEATURES = 19
 SHAPE_FEATURES = 6
+# The start of a fast run is remembered for this many times `history`: some go on for minutes.
+LONG_MEMORY = 4
+_SUDDEN = 0.16  # a change of log RR that sinus rhythm seldom makes from one beat to the next
 _LOCAL_BEATS = 8
 _BEATS_PER_TEMPLATE = 8
 _LONGEST_INTERVAL_S = 3.0
@@ -32,6 +36,23 @@ def fill_intervals(intervals: np.ndarray, history: int) -> np.ndarray:
     return np.maximum(filled, 0.1)
 
 
+def _trailing_mean(values: np.ndarray, count: int, items: np.ndarray) -> np.ndarray:
+    totals, first = np.append(0, np.cumsum(values)), np.maximum(items + 1 - count, 0)
+    return (totals[items + 1] - totals[first]) / (items + 1 - first)
+
+
+def _since_jump(levels: np.ndarray, lag: int, memory: int, items: np.ndarray) -> list[np.ndarray]:
+    """How far `levels` has moved from before its last sudden change, and how long ago that was.
+
+    A supraventricular run starts suddenly, and sinus tachycardia does not.
+    """
+    index = np.arange(len(levels))
+    earlier = levels[np.maximum(index - lag, 0)]
+    jump = np.maximum.accumulate(np.where(np.abs(levels - earlier) > _SUDDEN, index, -memory))[items]
+    age = np.minimum(items - jump, memory)
+    return [np.where(age < memory, levels[items] - earlier[np.maximum(jump, 0)], 0), 0.1 * np.log1p(age) - 0.3]
+
+
 def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> np.ndarray:
     """(items, RHYTHM_FEATURES), mostly log ratios of RR intervals to the patient's own.
 
@@ -51,6 +72,7 @@ def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> n
     # Sinus rhythm has a low quartile near zero even among many early beats; fibrillation has not.
     unrest = np.quantile(_past(changes, min(history, 32), items), [0.25, 0.5], axis=1)
     this, previous, earlier = (before[np.maximum(items - back, 0)] for back in range(3))
+    memory = LONG_MEMORY * history
     columns = [
         this - mean,
         after - mean,
@@ -66,6 +88,10 @@ def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> n
         0.2 * np.log(unrest[0] + 0.01) + 0.7,
         0.2 * np.log(unrest[1] + 0.01) + 0.6,
         0.5 * mean,
+        # Each interval weighs by its length, so that a fast run's many beats do not become the norm.
+        this - np.log(_trailing_mean(filled**2, memory, items) / _trailing_mean(filled, memory, items)),
+        *_since_jump(before, 1, memory, items),
+        *_since_jump(ndimage.median_filter(before, 7, origin=3, mode="nearest"), 4, memory, items),
     ]
     return np.clip(4 * np.column_stack(columns), -5, 5).astype(np.float32)
 

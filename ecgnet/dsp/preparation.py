@@ -72,6 +72,11 @@ class Preparation:
         return self.normalise or self.typical_beat or self.rhythm or self.neighbours
 
     @property
+    def beats_remembered(self) -> int:
+        """No beat further back than this has any effect on a beat's input."""
+        return (context.LONG_MEMORY + 1) * self.history + 16
+
+    @property
     def offsets(self) -> np.ndarray:
         """(time,) a beat window's samples, relative to the R peak."""
         return np.arange(-self.before, self.after, self.stride)
@@ -147,7 +152,7 @@ def add_context(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The model's inputs for the beats `items`: (items, channels, time) and (items, context features)."""
     # Only the beats that the items can see: this keeps the work linear in the recording's length.
-    first, last = max(0, items[0] - 2 * how.history), max(items[-1] + 2, how.history)
+    first, last = max(0, items[0] - how.beats_remembered), max(items[-1] + 2, how.history)
     windows, intervals, items = windows[first:last], intervals[first : last + 1], items - first
     channels = windows[items]
     features = [np.empty((len(items), 0), dtype=np.float32)]

@@ -1,10 +1,13 @@
 """What a trained model knows about itself. Checkpoints and exported models store this, as plain data."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecgnet.dsp.preparation import Preparation
 from ecgnet.errors import EcgnetError, explained
+
+if TYPE_CHECKING:  # it imports wfdb, which `predict` may not need
+    from ecgnet.datasets.sources import Source
 
 FORMAT_VERSION = 1
 METADATA_KEY = "ecgnet"
@@ -34,6 +37,10 @@ class Description:
     @property
     def outputs(self) -> list[str]:
         return [*self.classes, *filter(None, [self.declines])]
+
+    def has_met(self, source: "Source") -> bool:
+        """Whether the model learned from this record, wherever it lies now, or from its subject."""
+        return source.subject in self.training["subjects"] or source.fingerprint in self.training["records"].values()
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **asdict(self)}

@@ -1,5 +1,7 @@
 """Networks and classical classifiers. A network takes `input_shape` and `num_classes` from the data."""
 
+from ecgnet.models.autoencoder import ConvAutoencoder
 from ecgnet.models.networks import MLP, ImageCNN, MorletDense
+from ecgnet.models.spiking import SpikingMLP
 
-__all__ = ["MLP", "ImageCNN", "MorletDense"]
+__all__ = ["MLP", "ConvAutoencoder", "ImageCNN", "MorletDense", "SpikingMLP"]

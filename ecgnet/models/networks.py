@@ -23,6 +23,28 @@ class _Dropout(nn.Dropout):
         return input * keep / (1 - self.p)
 
 
+class _Centre(nn.Module):
+    """Subtracts the mean image of the first training batch, and divides by the spread that is left.
+
+    Min-max scaled log power sits in a narrow band well above zero, and from there the CNN learns slowly.
+    """
+
+    mean: Tensor
+    gain: Tensor
+
+    def __init__(self, shape: Sequence[int]) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(*shape[:-1], 1))
+        self.register_buffer("gain", torch.zeros(()))  # zero until it is set
+
+    def forward(self, images: Tensor) -> Tensor:
+        if self.training:  # written without a branch on the data, which would stall a GPU
+            unset, mean = self.gain == 0, images.mean((0, 3))[..., None]
+            self.gain.copy_(torch.where(unset, 1 / ((images[:8] - mean).std() + 1e-6), self.gain))
+            self.mean.copy_(torch.where(unset, mean, self.mean))
+        return (images - self.mean) * self.gain
+
+
 class ImageCNN(nn.Module):
     """Method A: three blocks of 3×3 convolution, ReLU and 2×2 max pooling, then two dense layers.
 
@@ -48,6 +70,7 @@ class ImageCNN(nn.Module):
         for inputs, outputs in pairwise([input_shape[0], *channels]):
             # Pooling before the ReLU gives the same result for a quarter of its work.
             blocks += [nn.Conv2d(inputs, outputs, 3, padding=1), nn.MaxPool2d(2), nn.ReLU(inplace=True)]
+        self.centre = _Centre(input_shape)
         self.blocks = nn.Sequential(*blocks)
         features = channels[-1] * (input_shape[1] // shrink) * (input_shape[2] // shrink)
         self.head = nn.Sequential(
@@ -57,7 +80,7 @@ class ImageCNN(nn.Module):
         self.blocks.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, images: Tensor) -> Tensor:
-        return self.head(self.blocks(images).permute(0, 2, 3, 1).flatten(1))
+        return self.head(self.blocks(self.centre(images)).permute(0, 2, 3, 1).flatten(1))
 
 
 def _glorot(network: nn.Module) -> None:

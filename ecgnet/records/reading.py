@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,17 @@ import numpy as np
 from ecgnet.errors import EcgnetError, warn
 from ecgnet.records.leads import ecg_rank, find_lead, millivolts_per, require_lead
 from ecgnet.records.record import Channel, Contents, Record, check_size
+
+# Any other ending is read as delimited text.
+_FORMATS = {
+    ".hea": ("wfdb_files", "open_wfdb"),
+    ".edf": ("edf", "open_edf"),
+    ".bdf": ("edf", "open_edf"),
+    ".mat": ("matlab", "open_matlab"),
+    ".npy": ("arrays", "open_numpy"),
+    ".npz": ("arrays", "open_numpy"),
+    ".ecgz": ("compressed", "open_compressed"),
+}
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
@@ -18,6 +30,8 @@ def locate(path: str | os.PathLike[str]) -> Path:
         header = path.with_suffix(".hea")
         if header.is_file():
             return header
+    if path.suffix.lower() == ".info" and path.with_suffix(".mat").is_file():
+        return path.with_suffix(".mat")
     if path.is_file():
         return path
     if Path(f"{path}.hea").is_file():
@@ -27,9 +41,10 @@ def locate(path: str | os.PathLike[str]) -> Path:
 
 def open_recording(path: Path) -> Contents:
     """Describe a located file. Each reader is imported only when needed, for a quick start."""
-    from ecgnet.records.wfdb_files import open_wfdb
-
-    return open_wfdb(path)
+    if path.stat().st_size == 0:
+        raise EcgnetError(f"{path} is empty. Check that it was copied whole.")
+    module, opener = _FORMATS.get(path.suffix.lower(), ("text", "open_text"))
+    return getattr(import_module(f"ecgnet.records.{module}"), opener)(path)
 
 
 def _ecg_channels(channels: list[Channel], path: Path) -> list[tuple[int, Channel]]:

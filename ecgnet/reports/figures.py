@@ -87,3 +87,15 @@ def curves_figure(panels: Mapping[str, Mapping[str, Sequence[float]]], xlabel: s
         panel.xaxis.get_major_locator().set_params(integer=True)
         panel.legend()
     return figure
+
+
+def denoising_figure(clean: np.ndarray, noisy: np.ndarray, restored: np.ndarray) -> Figure:
+    """(items, time) beats, as recorded, with noise, and denoised."""
+    figure, axes = grid(1, len(clean), 2.5 * len(clean), 2.6)
+    for index, panel in enumerate(axes[0]):
+        panel.plot(noisy[index], color="#c3c9d1", linewidth=0.8, label="with noise")
+        panel.plot(clean[index], color="k", linewidth=1, label="recorded")
+        panel.plot(restored[index], color=LABEL_COLOURS["V"], linewidth=1, label="denoised")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    axes[0, 0].set_ylabel("mV")
+    return figure

@@ -78,3 +78,15 @@ def leak_warning(metrics: dict[str, Any]) -> str | None:
     if metrics["protocol"] == "augmented":
         text += " Test items are noisy copies of training items, and the largest class has no noise."
     return text
+
+
+def ec57_table(report: dict[str, Any]) -> Table:
+    header, rows = ["Record"], []
+    for name in ("Beats", "S", "V"):
+        header += [name, *(f"{name.replace('Beats', 'QRS')} {figure}" for figure in ("Se", "+P", "F1"))]
+    for name, figures in [*report["records"].items(), ("Gross", report["gross"]), ("Average", report["average"])]:
+        rows.append([name])
+        for kind in figures.values():
+            rows[-1].append(f"{kind['beats']:,}" if "beats" in kind else "")
+            rows[-1] += [percent(kind[figure]) for figure in ("sensitivity", "precision", "f1")]
+    return Table(header, rows)

@@ -1,19 +1,21 @@
 """What all LightningModules here share: being built from the data, storage, and gathering results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnx
 import torch
 from pytorch_lightning import LightningModule
-from torch import Tensor
+from torch import Tensor, nn
 
 from ecgnet.errors import EcgnetError
 from ecgnet.inference.description import METADATA_KEY, Description
 from ecgnet.reports.pages import Section
 from ecgnet.training.batches import Batch
 from ecgnet.training.data import EcgData
+from ecgnet.training.onnx_graph import Joined, to_onnx
 
 
 class EcgModule(LightningModule):
@@ -47,6 +49,15 @@ class EcgModule(LightningModule):
     def findings(self) -> tuple[dict[str, Any], list[Section]]:
         """After testing: what this kind of model adds to `metrics.json` and to the report."""
         return {}, []
+
+    @property
+    def largest_batch(self) -> int | None:
+        """The most items that the exported graph should get at once, if its memory needs a limit."""
+        return None
+
+    def to_graph(self, features: nn.Module, inputs: Mapping[str, Tensor]) -> onnx.ModelProto:
+        """`features` and then this model, as one graph traced on the example `inputs`."""
+        return to_onnx(Joined(features, self), inputs, ["probabilities" if self.kind == "classifier" else "clean"])
 
     @property
     def data(self) -> EcgData:

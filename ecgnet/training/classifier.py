@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from typing import Any
 
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
@@ -9,6 +10,9 @@ from torch import Tensor, nn
 
 from ecgnet.errors import EcgnetError, explained
 from ecgnet.inference.description import METADATA_KEY, Description
+from ecgnet.models.spiking import SpikingMLP
+from ecgnet.reports.figures import curves_figure
+from ecgnet.reports.pages import Section
 from ecgnet.training import optimisation
 from ecgnet.training.batches import Batch
 from ecgnet.training.checkpoints import find_checkpoint, load_checkpoint
@@ -156,6 +160,16 @@ class Classifier(ClassifyingModule):
         change = min(candidates, key=lambda factor: float(nn.functional.cross_entropy(logs / factor, true)))
         self.temperature.mul_(change)
         self.results["output"] = (logs / change).softmax(-1).numpy()
+
+    @torch.no_grad()
+    def findings(self) -> tuple[dict[str, Any], list[Section]]:
+        network = self.networks[0]
+        if not isinstance(network, SpikingMLP) or self.vote is not None:
+            return {}, []
+        batch = self.data.fetch(self.data.spread("test", 5000))
+        curves = network.accuracy_over_time(batch["features"].to(self.device), batch["label"].to(self.device))
+        figure = curves_figure({f"Accuracy on {len(batch['label']):,} test items": curves}, "Simulated time steps")
+        return {"accuracy_over_time": curves}, [("Accuracy against time", figure)]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return optimisation.configure(self, *self.optimisation)

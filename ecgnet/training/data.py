@@ -126,9 +126,8 @@ class EcgData(LightningDataModule):
             )
 
     def _training_features(self) -> Iterator[Tensor]:
-        train = self.items.parts["train"]
         dataset = BatchDataset(self.items, self.cached)
-        for request in InOrder(train[:: -(-len(train) // _ITEMS_FOR_SCALING)], self.features.chunk):
+        for request in InOrder(self.spread("train", _ITEMS_FOR_SCALING), self.features.chunk):
             features = self._represent(dataset[request])
             yield features.flatten(0, 1) if self.features.votes else features
 
@@ -156,13 +155,20 @@ class EcgData(LightningDataModule):
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
         return self.transform(batch, training=self.trainer is not None and self.trainer.training)
 
-    def examples(self, part: str, count: int) -> Batch:
-        """Up to `count` items of `part`, spread over every class, with their windows and features, on the CPU."""
+    def fetch(self, items: np.ndarray) -> Batch:
+        """`items` with their windows and features, on the CPU."""
+        return self.transform(BatchDataset(self.items, None)[items, np.zeros(len(items), dtype=bool)])
+
+    def spread(self, part: str, count: int, label: int | None = None) -> np.ndarray:
+        """Up to `count` items, evenly spread over `part` or over one class of it."""
         items = self.items.parts[part]
-        classes = [items[self.items.label[items] == label] for label in range(len(self.items.classes))]
-        each = max(1, count // len(classes))
-        chosen = np.concatenate([members[:: max(1, len(members) // each)][:each] for members in classes])
-        return self.transform(BatchDataset(self.items, None)[chosen, np.zeros(len(chosen), dtype=bool)])
+        items = items if label is None else items[self.items.label[items] == label]
+        return items[:: max(1, -(-len(items) // count))]
+
+    def examples(self, part: str, classes: int = 5) -> Batch:
+        """One item of each of the first classes in `part`."""
+        labels = np.flatnonzero(self.class_counts(part))[:classes]
+        return self.fetch(np.array([self.spread(part, 2, label)[-1] for label in labels]))
 
     def _loader(self, sampler: Sampler[Request], cached: bool) -> DataLoader:
         return DataLoader(

@@ -36,3 +36,33 @@ def to_onnx(
     for item in (graph, *graph.node, *graph.value_info, *graph.input, *graph.output, *graph.initializer):
         del item.metadata_props[:]
     return model
+
+
+class Joined(nn.Module):
+    """`features`, then `model`, which also gets the context."""
+
+    def __init__(self, features: nn.Module, model: nn.Module) -> None:
+        super().__init__()
+        self.features, self.model = features, model
+
+    def forward(self, windows: Tensor, context: Tensor | None = None) -> Tensor:
+        return self.model(self.features(windows), windows[:, 0, :0] if context is None else context)
+
+
+def chain(stages: Sequence[onnx.ModelProto]) -> onnx.ModelProto:
+    """One graph that feeds each stage's output to the next. The outer inputs and output keep their names."""
+    nodes, weights, versions = [], [], {"": OPSET}
+    previous = None
+    for index, stage in enumerate(stages):
+        outer = {"rename_inputs": index > 0, "rename_outputs": index < len(stages) - 1}
+        graph = onnx.compose.add_prefix_graph(stage.graph, f"stage{index}_", **outer)
+        if previous:
+            nodes.append(onnx.helper.make_node("Identity", [previous], [graph.input[0].name]))
+        nodes += graph.node
+        weights += graph.initializer
+        previous = graph.output[0].name
+        for opset in stage.opset_import:
+            versions[opset.domain] = max(versions.get(opset.domain, 1), opset.version)
+    joined = onnx.helper.make_graph(nodes, "ecgnet", stages[0].graph.input, stages[-1].graph.output, weights)
+    opsets = [onnx.helper.make_opsetid(domain, version) for domain, version in versions.items()]
+    return onnx.helper.make_model(joined, opset_imports=opsets, ir_version=stages[0].ir_version)

@@ -19,14 +19,8 @@ from ecgnet.training.data import EcgData
 
 def protocol_facts(module: EcgModule, data: EcgData) -> dict[str, Any]:
     """The protocol, and who in the test part the model has met: in this split, or in the weights it came from."""
-    sources, known = data.items.sources_in("test"), module.description.training
-    shared = sorted(
-        {
-            s.subject
-            for s in sources
-            if s.subject in known["subjects"] or s.fingerprint in known["records"].values()
-        }
-    )
+    sources = data.items.sources_in("test")
+    shared = sorted({source.subject for source in sources if module.description.has_met(source)})
     return {
         "protocol": data.split.protocol,
         "datasets": sorted({source.dataset for source in sources}),
@@ -119,7 +113,7 @@ class RunOutputs(Callback):
         if not trainer.is_global_zero:
             return
         data = pl_module.data
-        examples = data.examples("test", min(len(data.items.classes), 5))
+        examples = data.examples("test")
         titles = [list(data.items.classes)[label] for label in examples["label"]]
         metrics = protocol_facts(pl_module, data) | {
             "seed": data.seed,

@@ -29,7 +29,7 @@ def fit_scaling(kind: ScalingKind, batches: Iterable[Tensor]) -> Scaling:
     if kind == "none":
         return Scaling()
     if kind == "minmax":
-        ranges = torch.stack([torch.stack(batch.aminmax()) for batch in batches])
+        ranges = torch.tensor([[float(end) for end in batch.aminmax()] for batch in batches])
         offset, spread = ranges.min(), ranges.max() - ranges.min()
     else:
         count, total, squares = 0, torch.zeros(()), torch.zeros(())

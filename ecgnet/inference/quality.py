@@ -1,0 +1,48 @@
+"""Warnings about a signal that limit what its labels are worth."""
+
+import numpy as np
+
+from ecgnet.datasets.labels import UNREADABLE
+from ecgnet.records.record import Beats
+
+MIN_CONTEXT_BEATS = 8
+_GAPS_NAMED = 5
+_BEATS_COMPARED = 200
+
+
+def gap_warnings(values: np.ndarray, gaps: np.ndarray, fs: float) -> list[str]:
+    warnings = [
+        f"the signal is {'missing' if np.isnan(values[start:end]).any() else 'flat'} "
+        f"from {start / fs:.1f} s to {end / fs:.1f} s; no beat is reported in that gap."
+        for start, end in gaps[:_GAPS_NAMED]
+    ]
+    if len(rest := gaps[_GAPS_NAMED:]):
+        warnings.append(f"there are {len(rest):,} more gaps, of {np.diff(rest).sum() / fs:.1f} s in all.")
+    return warnings
+
+
+def _beats_recur(values: np.ndarray, beats: Beats) -> bool:
+    """Whether most beats look like one of the two before them, as heartbeats do and noise does not."""
+    offsets = np.arange(-round(0.2 * beats.fs), round(0.3 * beats.fs))
+    chosen = np.linspace(2, len(beats) - 1, _BEATS_COMPARED).astype(int)
+    samples = beats.samples[chosen[:, None] - np.arange(3)]
+    windows = np.nan_to_num(values[np.clip(samples[..., None] + offsets, 0, len(values) - 1)]).astype(float)
+    windows -= windows.mean(axis=-1, keepdims=True)
+    windows /= np.linalg.norm(windows, axis=-1, keepdims=True) + 1e-30
+    return bool(np.median((windows[:, :1] * windows[:, 1:]).sum(axis=-1).max(axis=1)) > 0.5)
+
+
+def beat_warnings(values: np.ndarray, beats: Beats, gaps: np.ndarray) -> list[str]:
+    if len(beats) == 0:
+        return ["no beats were found. Check that the signal is an ECG and that the electrodes were on."]
+    warnings = []
+    minutes = (len(values) - np.diff(gaps).sum()) / beats.fs / 60
+    if len(beats) < MIN_CONTEXT_BEATS:
+        warnings.append(f"with {len(beats)} beats there is too little rhythm context: the labels are unreliable.")
+    if minutes > 0.15 and not 20 <= len(beats) / minutes <= 250:
+        warnings.append(f"{len(beats) / minutes:.0f} beats a minute is hardly possible. Check the rate and the lead.")
+    elif len(beats) >= MIN_CONTEXT_BEATS and not _beats_recur(values, beats):
+        warnings.append("the beats do not look alike: the signal is very noisy, or no ECG.")
+    if len(beats) >= MIN_CONTEXT_BEATS and (share := np.mean(beats.labels == UNREADABLE)) > 0.2:
+        warnings.append(f"{share:.0%} of the beats are too noisy to judge, and are labelled Q.")
+    return warnings
