@@ -3,6 +3,9 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class EcgnetError(ValueError):
@@ -14,7 +17,21 @@ class EcgnetWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, EcgnetWarning, stacklevel=3)
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(message, EcgnetWarning, stacklevel=3)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's `warn` messages instead of showing them. `warnings.catch_warnings` is process-wide."""
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
 
 
 @contextmanager

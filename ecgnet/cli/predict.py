@@ -17,8 +17,12 @@ def predict(arguments: list[str]) -> int:
     parser.add_argument("--model", help="an exported model (default: the shipped one)")
     parser.add_argument("--lead", help="the lead to use (default: chosen, and named on standard error)")
     parser.add_argument("--fs", type=float, metavar="HZ", help="the rate of files that state none")
-    parser.add_argument("--beats", metavar="EXT", help="label the beats of this WFDB annotation file, such as atr")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write a table, annotations, summary and report for each")
+    parser.add_argument(
+        "--beats", metavar="EXT", help="label the beats of this WFDB annotation file, such as atr"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="write a table, annotations, summary and report for each"
+    )
     options = parser.parse_intermixed_args(arguments)
     model, several = load_model(options.model), len(options.files) > 1
     # With several files and no folder, one table on standard output names each row's file.
@@ -33,7 +37,9 @@ def predict(arguments: list[str]) -> int:
             if options.beats:
                 from ecgnet.records.wfdb_files import read_annotations
 
-                reference = read_annotations(Path(f"{record.files[0].with_suffix('')}.{options.beats}"), record.fs)
+                reference = read_annotations(
+                    Path(f"{record.files[0].with_suffix('')}.{options.beats}"), record.fs
+                )
             analysis = model.analyse(record, reference, options.lead)
             if options.out:
                 names[record.name.casefold()] += 1
@@ -46,14 +52,20 @@ def predict(arguments: list[str]) -> int:
             note(f"[{number}/{len(options.files)}] {file} failed: {error}")
             failed.append(file)
             continue
-        counts = ", ".join(f"{count:,} {label}" for label, count in Counter(analysis.beats.labels.tolist()).most_common())
+        counts = ", ".join(
+            f"{count:,} {label}" for label, count in Counter(analysis.beats.labels.tolist()).most_common()
+        )
         progress = f"[{number}/{len(options.files)}] " if several else ""
         note(f"{progress}{file}: lead {','.join(analysis.leads)} at {record.fs:g} Hz; {counts or 'no beats'}")
         for message in analysis.warnings:
             warn(f"{file}: {message}")
         if to_stdout:
             rows = beat_rows(analysis.beats)
-            print_csv(sys.stdout, None if several else COLUMNS, ((*row, file) for row in rows) if several else rows)
+            print_csv(
+                sys.stdout, None if several else COLUMNS, ((*row, file) for row in rows) if several else rows
+            )
     if failed:
-        raise EcgnetError(f"{len(failed)} of {len(options.files)} files failed: {', '.join(failed)}. The causes are above.")
+        raise EcgnetError(
+            f"{len(failed)} of {len(options.files)} files failed: {', '.join(failed)}. The causes are above."
+        )
     return 0

@@ -12,12 +12,16 @@ from ecgnet.reports.tables import ec57_table
 
 def score(arguments: list[str]) -> None:
     parser = Parser("score")
-    parser.add_argument("datasets", nargs="+", metavar="DATASET", help="a database such as svdb or mitdb:ds2, or a folder")
+    parser.add_argument(
+        "datasets", nargs="+", metavar="DATASET", help="a database such as svdb or mitdb:ds2, or a folder"
+    )
     parser.add_argument("--model", help="an exported model (default: the shipped one)")
     parser.add_argument("--lead", help="the lead to use")
     meanings = "; ".join(f"{name}: {meaning}" for name, (*_, meaning) in CONVENTIONS.items())
     parser.add_argument("--convention", choices=CONVENTIONS, default="papers", help=meanings)
-    parser.add_argument("--reference-beats", action="store_true", help="label the annotated beats instead of detecting")
+    parser.add_argument(
+        "--reference-beats", action="store_true", help="label the annotated beats instead of detecting"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     options = parser.parse_args(arguments)
     model, sources = load_model(options.model), open_datasets(options.datasets)
@@ -28,4 +32,6 @@ def score(arguments: list[str]) -> None:
         return
     print(ec57_table(report))
     beats = "reference" if options.reference_beats else "detected"
-    print(f"\nEC57 on {', '.join(options.datasets)}, in percent, with {beats} beats: {CONVENTIONS[options.convention][2]}.")
+    print(
+        f"\nEC57 on {', '.join(options.datasets)}, in percent, with {beats} beats: {CONVENTIONS[options.convention][2]}."
+    )

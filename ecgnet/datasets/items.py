@@ -76,7 +76,7 @@ def select_items(
 
     Args:
         views: Time windows in each row's features, for the protocol "window".
-        max_per_class: Thin each class of the training and validation parts to this many items.
+        max_per_class: Thin each class of the training part to this many items.
     """
     rng = np.random.default_rng(seed)
     classes, labels = _labels(sources, arrays, scheme)
@@ -103,6 +103,5 @@ def select_items(
         row, label, view = row.repeat(views), label.repeat(views), np.tile(np.arange(views), len(row))
     assigned = divide(split, label, arrays["record"][row], sources, seed)
     parts = {name: np.flatnonzero(assigned == index) for index, name in enumerate(PARTS)}
-    for name in ("train", "val"):
-        parts[name] = at_most(max_per_class, parts[name], label, rng)
+    parts["train"] = at_most(max_per_class, parts["train"], label, rng)
     return Items(sources, arrays, classes, row, label, view, parts)

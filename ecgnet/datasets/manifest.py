@@ -34,7 +34,11 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         for index, (_, row) in enumerate(rows[:50]):
             headings = [_clean(cell).lower() for cell in row]
             if "path" in headings and {"label", "subject"} & set(headings):
-                body = [(line, r) for line, r in rows[index + 1 :] if any(r) and r != row and not r[0].startswith("#")]
+                body = [
+                    (line, r)
+                    for line, r in rows[index + 1 :]
+                    if any(r) and r != row and not r[0].startswith("#")
+                ]
                 return headings, body
     raise EcgnetError(f"{path} has no heading line with the columns path, label and subject. Add one.")
 
@@ -43,7 +47,9 @@ def _check_spelling(values: list[str], column: str, path: Path) -> None:
     spellings: dict[str, str] = {}
     for value in values:
         if (first := spellings.setdefault(value.casefold(), value)) != value:
-            raise EcgnetError(f"{path} has both {first!r} and {value!r} as a {column}. Spell them alike, or rename one.")
+            raise EcgnetError(
+                f"{path} has both {first!r} and {value!r} as a {column}. Spell them alike, or rename one."
+            )
 
 
 def read_manifest(path: Path) -> list[Row]:
@@ -54,12 +60,16 @@ def read_manifest(path: Path) -> list[Row]:
     rows = []
     for line, cells in body:
         cell = dict(zip(headings, cells, strict=False))
-        if empty := [name for name in ("path", "label", "subject") if name in headings and not cell.get(name)]:
+        if empty := [
+            name for name in ("path", "label", "subject") if name in headings and not cell.get(name)
+        ]:
             raise EcgnetError(f"line {line} of {path} has no {empty[0]}. Fill it in, or remove the line.")
         with explained(f"line {line} of {path} has the rate {cell.get('fs')!r}", "Give a number of Hz."):
             fs = float(cell["fs"].replace(",", ".")) if cell.get("fs") else None
         label = _clean(cell["label"]) if "label" in cell else None
-        rows.append(Row(cell["path"].replace("\\", "/"), label, _clean(cell.get("subject", cell["path"])), fs))
+        rows.append(
+            Row(cell["path"].replace("\\", "/"), label, _clean(cell.get("subject", cell["path"])), fs)
+        )
     if not rows:
         raise EcgnetError(f"{path} lists no records. Add a line for each.")
     _check_spelling([row.label for row in rows if row.label], "label", path)

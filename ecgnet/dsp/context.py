@@ -50,7 +50,10 @@ def _since_jump(levels: np.ndarray, lag: int, memory: int, items: np.ndarray) ->
     earlier = levels[np.maximum(index - lag, 0)]
     jump = np.maximum.accumulate(np.where(np.abs(levels - earlier) > _SUDDEN, index, -memory))[items]
     age = np.minimum(items - jump, memory)
-    return [np.where(age < memory, levels[items] - earlier[np.maximum(jump, 0)], 0), 0.1 * np.log1p(age) - 0.3]
+    return [
+        np.where(age < memory, levels[items] - earlier[np.maximum(jump, 0)], 0),
+        0.1 * np.log1p(age) - 0.3,
+    ]
 
 
 def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> np.ndarray:

@@ -26,7 +26,10 @@ def _anti_alias(factor: int) -> np.ndarray:
 
 
 def resample(values: np.ndarray, fs: float, target: float) -> np.ndarray:
-    ratio = rate_ratio(fs, target)
+    return resample_by(values, rate_ratio(fs, target))
+
+
+def resample_by(values: np.ndarray, ratio: Fraction) -> np.ndarray:
     if ratio == 1:
         return values
     up, down = ratio.numerator, ratio.denominator

@@ -26,10 +26,14 @@ def beat_matrix(reference: Beats, found: Beats, convention: str = "papers") -> n
     """(6, 6) counts of reference (rows) against found (columns): N, S, V, F, Q, and no beat."""
     scheme, start_s, _ = CONVENTIONS[convention]
     index = {symbol: _LABELS.index(name) for symbol, name in symbol_classes(SCHEMES[scheme]).items()}
-    true, called = (np.array([index.get(x, 4) for x in beats.labels.tolist()], int) for beats in (reference, found))
+    true, called = (
+        np.array([index.get(x, 4) for x in beats.labels.tolist()], int) for beats in (reference, found)
+    )
     # Match before anything is left out, or a pair that straddles a boundary becomes a miss.
     partner = match_beats(reference.samples, found.samples, MATCH_WINDOW_S * reference.fs)
-    counted, extra = (scored(b.samples, reference.unscored, start_s * reference.fs) for b in (reference, found))
+    counted, extra = (
+        scored(b.samples, reference.unscored, start_s * reference.fs) for b in (reference, found)
+    )
     extra[partner[partner >= 0]] = False
     matrix = np.zeros((6, 6), dtype=np.int64)
     np.add.at(matrix, (true[counted], np.append(called, _NO_BEAT)[partner[counted]]), 1)
@@ -42,9 +46,18 @@ def figures(matrix: np.ndarray) -> dict[str, dict[str, Any]]:
     counts = {"detection": (matrix[:-1, :-1].sum(), matrix[:-1].sum(), matrix[:, :-1].sum())}
     for name, ignored in _IGNORED.items():
         i = _LABELS.index(name)
-        counts[name] = (matrix[i, i], matrix[i].sum(), np.delete(matrix[:, i], [_LABELS.index(x) for x in ignored]).sum())
+        counts[name] = (
+            matrix[i, i],
+            matrix[i].sum(),
+            np.delete(matrix[:, i], [_LABELS.index(x) for x in ignored]).sum(),
+        )
     return {
-        kind: {"beats": int(true), "sensitivity": ratio(hits, true), "precision": ratio(hits, called), "f1": ratio(2 * hits, true + called)}
+        kind: {
+            "beats": int(true),
+            "sensitivity": ratio(hits, true),
+            "precision": ratio(hits, called),
+            "f1": ratio(2 * hits, true + called),
+        }
         for kind, (hits, true, called) in counts.items()
     }
 
@@ -55,7 +68,15 @@ def ec57_report(matrices: Mapping[str, np.ndarray], convention: str) -> dict[str
     average: dict[str, dict[str, float | None]] = {kind: {} for kind in KINDS}
     for kind in KINDS:
         for figure in ("sensitivity", "precision", "f1"):
-            values = [r[kind][figure] for r in records.values() if r[kind]["beats"] and r[kind][figure] is not None]
+            values = [
+                r[kind][figure] for r in records.values() if r[kind]["beats"] and r[kind][figure] is not None
+            ]
             average[kind][figure] = ratio(sum(values), len(values))
     total = np.sum(list(matrices.values()), axis=0)
-    return {"convention": convention, "gross": figures(total), "average": average, "records": records, "matrix": total.tolist()}
+    return {
+        "convention": convention,
+        "gross": figures(total),
+        "average": average,
+        "records": records,
+        "matrix": total.tolist(),
+    }

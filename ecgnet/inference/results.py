@@ -15,7 +15,9 @@ COLUMNS = ("sample", "time_s", "label", "confidence")
 
 def beat_rows(beats: Beats) -> Iterator[tuple[int, str, str, str]]:
     assert beats.confidence is not None
-    for sample, label, confidence in zip(beats.samples.tolist(), beats.labels.tolist(), beats.confidence.tolist(), strict=True):
+    for sample, label, confidence in zip(
+        beats.samples.tolist(), beats.labels.tolist(), beats.confidence.tolist(), strict=True
+    ):
         yield sample, f"{sample / beats.fs:.3f}", label, f"{confidence:.4f}"
 
 
@@ -27,7 +29,9 @@ def summary(analysis: Analysis) -> dict[str, Any]:
         "lead": ",".join(analysis.leads),
         "fs": beats.fs,
         "duration_s": round(len(analysis.signal) / beats.fs, 3),
-        "gaps": [{"start_s": start, "end_s": end} for start, end in (analysis.gaps / beats.fs).round(3).tolist()],
+        "gaps": [
+            {"start_s": start, "end_s": end} for start, end in (analysis.gaps / beats.fs).round(3).tolist()
+        ],
         "warnings": analysis.warnings,
     }
     if analysis.whole_record:
@@ -46,7 +50,9 @@ def write_results(analysis: Analysis, stem: Path, inputs: list[Path]) -> None:
     """Write `<stem>.beats.csv`, `.summary.json`, `.report.html` and, for beats, the WFDB annotations `.ecgnet`."""
     from ecgnet.records.wfdb_files import write_annotations
 
-    table, facts, page, annotations = targets = [Path(f"{stem}.{end}") for end in ("beats.csv", "summary.json", "report.html", "ecgnet")]
+    table, facts, page, annotations = targets = [
+        Path(f"{stem}.{end}") for end in ("beats.csv", "summary.json", "report.html", "ecgnet")
+    ]
     for target in targets:
         refuse_overwrite(target, inputs)
     write_csv(table, COLUMNS, beat_rows(analysis.beats))

@@ -17,7 +17,11 @@ _DETECTOR_SUBJECTS = "mitdb-"
 
 
 def score_records(
-    model: Model, sources: Sequence[Source], convention: str = "papers", lead: str | None = None, reference_beats: bool = False
+    model: Model,
+    sources: Sequence[Source],
+    convention: str = "papers",
+    lead: str | None = None,
+    reference_beats: bool = False,
 ) -> dict[str, np.ndarray]:
     """Each record's `beat_matrix`. Warns if the model has met any of them."""
     description = model.description
@@ -25,11 +29,18 @@ def score_records(
         raise EcgnetError("EC57 scores beats, and this model labels whole records. Use `ecgnet test`.")
     if seen := [source.name for source in sources if description.has_met(source)]:
         names = ", ".join(seen[:6]) + (", …" if len(seen) > 6 else "")
-        warn(f"the model was trained on {len(seen)} of these {len(sources)} records or their subjects ({names}), so the figures overstate it.")
+        warn(
+            f"the model was trained on {len(seen)} of these {len(sources)} records or their subjects ({names}), so the figures overstate it."
+        )
     if not reference_beats and any(source.subject.startswith(_DETECTOR_SUBJECTS) for source in sources):
-        warn("the beat detector learned from MIT-BIH. The docs give its figures on records that it never saw.")
+        warn(
+            "the beat detector learned from MIT-BIH. The docs give its figures on records that it never saw."
+        )
     # A class such as "ventricular" is scored as the annotation symbol that it stands for.
-    symbols = {name: name if name in BEAT_SYMBOLS else (members or ["Q"])[0] for name, members in description.classes.items()}
+    symbols = {
+        name: name if name in BEAT_SYMBOLS else (members or ["Q"])[0]
+        for name, members in description.classes.items()
+    }
     matrices = {}
     for source in tqdm(sources, desc="Scoring", unit="record", leave=False, delay=1):
         record, reference = source.load()

@@ -21,14 +21,18 @@ class _Parzen(nn.Module):
         super().__init__()
         # MATLAB's meaning of spread: the kernel is 0.5 at that distance.
         self.sharpness = float(np.log(2) / spread**2)
-        self.patterns = nn.ParameterList(nn.Parameter(torch.from_numpy(p), requires_grad=False) for p in patterns)
+        self.patterns = nn.ParameterList(
+            nn.Parameter(torch.from_numpy(p), requires_grad=False) for p in patterns
+        )
 
     def forward(self, table: Tensor) -> Tensor:
         # float64: so narrow a kernel magnifies the rounding of |a|² + |b|² - 2ab ten thousand times.
         table, sums = table.double(), []
         for patterns in self.patterns:
             wide = patterns.double()
-            exponents = torch.addmm(-self.sharpness * (wide * wide).sum(1), table, wide.T, alpha=2 * self.sharpness)
+            exponents = torch.addmm(
+                -self.sharpness * (wide * wide).sum(1), table, wide.T, alpha=2 * self.sharpness
+            )
             top = exponents.amax(dim=1, keepdim=True)
             sums.append(top + (exponents - top).float().clamp_min(-60).exp().sum(dim=1, keepdim=True).log())
         logits = torch.cat(sums, dim=1)
@@ -57,7 +61,9 @@ class PNN(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         table = torch.tensor(validate_data(self, X, dtype=np.float32, reset=False))
         module = self.as_module().double()
-        return torch.cat([module(rows) for rows in table.split(max(1, _DISTANCES_AT_ONCE // self.n_samples_fit_))]).numpy()
+        return torch.cat(
+            [module(rows) for rows in table.split(max(1, _DISTANCES_AT_ONCE // self.n_samples_fit_))]
+        ).numpy()
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         return self.classes_[self.predict_proba(X).argmax(axis=1)]
@@ -84,9 +90,18 @@ class StepwiseSelection(SelectorMixin, BaseEstimator):
     """
 
     def __init__(
-        self, keep: list[int] | None = None, min_features: int = 6, max_samples: int = 9000, random_state: int | None = None
+        self,
+        keep: list[int] | None = None,
+        min_features: int = 6,
+        max_samples: int = 9000,
+        random_state: int | None = None,
     ) -> None:
-        self.keep, self.min_features, self.max_samples, self.random_state = keep, min_features, max_samples, random_state
+        self.keep, self.min_features, self.max_samples, self.random_state = (
+            keep,
+            min_features,
+            max_samples,
+            random_state,
+        )
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
         X, y = validate_data(self, X, y)

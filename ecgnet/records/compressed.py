@@ -74,7 +74,9 @@ def _load(path: Path, header: dict[str, Any], lead: dict[str, Any], payload: byt
         for _ in range(min(header["level"], 32)):
             sizes.append(pywt.dwt_coeff_len(sizes[-1], pywt.Wavelet(header["wavelet"]), "symmetric"))
         bands = _unpack(payload, [sizes[-1], *sizes[:0:-1]])
-        return CodedLead(lead["name"], bands, lead["step"], lead["missing"]).decoded(header["wavelet"], header["length"])
+        return CodedLead(lead["name"], bands, lead["step"], lead["missing"]).decoded(
+            header["wavelet"], header["length"]
+        )
 
 
 def open_compressed(path: Path) -> Contents:
@@ -82,7 +84,9 @@ def open_compressed(path: Path) -> Contents:
     with explained(f"{path} is not a whole .ecgz file", "Copy it again."):
         magic, version, size = _PREFIX.unpack_from(content)
         if magic == _MAGIC and version > FORMAT_VERSION:
-            raise EcgnetError(f"{path} has format version {version}, and this ecgnet reads up to {FORMAT_VERSION}. Upgrade it.")
+            raise EcgnetError(
+                f"{path} has format version {version}, and this ecgnet reads up to {FORMAT_VERSION}. Upgrade it."
+            )
         if magic != _MAGIC or zlib.crc32(content[:-4]).to_bytes(4, "little") != content[-4:]:
             raise ValueError("its checksum is wrong")
         start = _PREFIX.size + size
@@ -90,6 +94,8 @@ def open_compressed(path: Path) -> Contents:
         check_size(header["fs"], header["length"])
         for lead in header["leads"]:
             load = partial(_load, path, header, lead, content[start : start + lead["bytes"]])
-            channels.append(Channel(str(lead["name"]), str(header["unit"]), header["fs"], header["length"], load))
+            channels.append(
+                Channel(str(lead["name"]), str(header["unit"]), header["fs"], header["length"], load)
+            )
             start += lead["bytes"]
     return Contents(channels)

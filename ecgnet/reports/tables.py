@@ -84,7 +84,11 @@ def ec57_table(report: dict[str, Any]) -> Table:
     header, rows = ["Record"], []
     for name in ("Beats", "S", "V"):
         header += [name, *(f"{name.replace('Beats', 'QRS')} {figure}" for figure in ("Se", "+P", "F1"))]
-    for name, figures in [*report["records"].items(), ("Gross", report["gross"]), ("Average", report["average"])]:
+    for name, figures in [
+        *report["records"].items(),
+        ("Gross", report["gross"]),
+        ("Average", report["average"]),
+    ]:
         rows.append([name])
         for kind in figures.values():
             rows[-1].append(f"{kind['beats']:,}" if "beats" in kind else "")

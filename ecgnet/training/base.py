@@ -57,7 +57,9 @@ class EcgModule(LightningModule):
 
     def to_graph(self, features: nn.Module, inputs: Mapping[str, Tensor]) -> onnx.ModelProto:
         """`features` and then this model, as one graph traced on the example `inputs`."""
-        return to_onnx(Joined(features, self), inputs, ["probabilities" if self.kind == "classifier" else "clean"])
+        return to_onnx(
+            Joined(features, self), inputs, ["probabilities" if self.kind == "classifier" else "clean"]
+        )
 
     @property
     def data(self) -> EcgData:

@@ -168,7 +168,9 @@ class Classifier(ClassifyingModule):
             return {}, []
         batch = self.data.fetch(self.data.spread("test", 5000))
         curves = network.accuracy_over_time(batch["features"].to(self.device), batch["label"].to(self.device))
-        figure = curves_figure({f"Accuracy on {len(batch['label']):,} test items": curves}, "Simulated time steps")
+        figure = curves_figure(
+            {f"Accuracy on {len(batch['label']):,} test items": curves}, "Simulated time steps"
+        )
         return {"accuracy_over_time": curves}, [("Accuracy against time", figure)]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:

@@ -1,8 +1,12 @@
-"""Finding the shipped configs by name."""
+"""Finding configs, by path or by name, and reading them."""
 
 from pathlib import Path
+from typing import Any
 
-from ecgnet.errors import EcgnetError
+import yaml
+
+from ecgnet.errors import EcgnetError, explained
+from ecgnet.records.decoding import detect_encoding
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds them inside the package; a checkout, beside it.
@@ -25,3 +29,11 @@ def config_name(path: Path) -> str:
     path = path.resolve()
     inside = path.is_relative_to(SHIPPED.resolve())
     return path.relative_to(SHIPPED.resolve()).with_suffix("").as_posix() if inside else path.stem
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    with explained(f"{path} is not valid YAML"):
+        content = yaml.safe_load(path.read_text(detect_encoding(path)))
+    if not isinstance(content, dict):
+        raise EcgnetError(f"{path} holds no keys. Start from a shipped config.")
+    return content

@@ -41,7 +41,7 @@ class EcgData(LightningDataModule):
         balance: Draw training items with a chance of (class size)^-balance: 0 leaves the classes as
             they are, and 1 makes them equal.
         each_lead: Make an item of every lead, one at a time.
-        max_per_class: Thin each class of the training and validation parts to this many items.
+        max_per_class: Thin each class of the training part to this many items.
         batch_size: Items in one training step, on each device.
         num_workers: Processes that fetch batches. With 0, the training process does.
     """

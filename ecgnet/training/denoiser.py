@@ -37,7 +37,9 @@ class Denoiser(EcgModule):
     def build(self, description: Description, input_shape: Sequence[int], votes: bool) -> None:
         how = description.preparation
         if tuple(input_shape) != (1, how.before + how.after) or how.uses_history or how.task != "beats":
-            raise EcgnetError("a denoiser takes plain beats of one lead. Remove the representation, stride and context.")
+            raise EcgnetError(
+                "a denoiser takes plain beats of one lead. Remove the representation, stride and context."
+            )
         self.network = build(self.settings["network"], nn.Module, input_shape=tuple(input_shape))
 
     def setup(self, stage: str) -> None:
@@ -58,14 +60,21 @@ class Denoiser(EcgModule):
     def _noisy(self, batch: Batch) -> Tensor:
         """Each item gets the same noise in every epoch, batch and rank."""
         clean = batch["features"]
-        noise = [np.random.default_rng(item).uniform(-self.noise, self.noise, clean.shape[1:]) for item in batch["item"].tolist()]
+        noise = [
+            np.random.default_rng(item).uniform(-self.noise, self.noise, clean.shape[1:])
+            for item in batch["item"].tolist()
+        ]
         return clean + torch.tensor(np.stack(noise)).to(clean)
 
     def evaluate(self, batch: Batch) -> Tensor:
         """(batch, 3) squared error, and signal-to-noise ratio before and after."""
         noisy = self._noisy(batch)
         clean, before, after = (x.flatten(1).cpu().numpy() for x in (batch["features"], noisy, self(noisy)))
-        return torch.tensor(np.column_stack([((after - clean) ** 2).mean(axis=1), snr_db(clean, before), snr_db(clean, after)]))
+        return torch.tensor(
+            np.column_stack(
+                [((after - clean) ** 2).mean(axis=1), snr_db(clean, before), snr_db(clean, after)]
+            )
+        )
 
     def figures(self, stage: str) -> dict[str, float]:
         loss, before, after = self.results["output"].mean(axis=0, dtype=float).tolist()

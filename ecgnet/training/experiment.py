@@ -4,6 +4,7 @@ import itertools
 import json
 import logging
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,13 +17,14 @@ from pytorch_lightning import Trainer
 from pytorch_lightning.callbacks import ProgressBar, TQDMProgressBar
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
 from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 
 from ecgnet.errors import EcgnetError, explained, warn
 from ecgnet.inference.description import METADATA_KEY
 from ecgnet.reports.tables import leak_warning
 from ecgnet.training import checkpoints
 from ecgnet.training.base import EcgModule
-from ecgnet.training.configs import config_name, find_config
+from ecgnet.training.configs import config_name, find_config, read_config
 from ecgnet.training.data import EcgData
 from ecgnet.training.outputs import RunOutputs, protocol_facts
 from ecgnet.training.tuning import keep_freed_memory
@@ -99,27 +101,40 @@ def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def _with_configs_read(arguments: Sequence[str]) -> tuple[list[str], str]:
+    """`arguments` with each config file's content in place of its name, and the first config's name."""
+    words = [
+        part
+        for word in arguments
+        for part in (word.split("=", 1) if word.startswith("--config=") else [word])
+    ]
+    names = []
+    for index, word in enumerate(words[:-1]):
+        if word in ("--config", "-c") and not words[index + 1].startswith("{"):
+            path = find_config(words[index + 1])
+            content = read_config(path)
+            if "grid" in content:
+                raise EcgnetError(f"{path} is a sweep. Run it with `ecgnet sweep`.")
+            words[index + 1] = json.dumps(content, default=str)
+            names.append(config_name(path))
+    return words, names[0] if names else "run"
+
+
 class Experiment(LightningCLI):
     """Parses a command line as `LightningCLI` does, with shipped configs' names allowed after `--config`."""
 
     model: EcgModule
     datamodule: EcgData
 
-    def __init__(self, arguments: Sequence[str], command: str = "fit") -> None:
+    def __init__(
+        self, arguments: Sequence[str], command: str = "fit", name: str = "", announce_leak: bool = True
+    ) -> None:
         for pattern in _HARMLESS:
             warnings.filterwarnings("ignore", pattern)
         for name in ("pytorch_lightning", "lightning_fabric"):
             logging.getLogger(name).setLevel(logging.WARNING)
-        arguments = [
-            part
-            for word in arguments
-            for part in (word.split("=", 1) if word.startswith("--config=") else [word])
-        ]
-        self.name = "run"
-        for index, word in reversed(list(enumerate(arguments[:-1]))):
-            if word in ("--config", "-c"):
-                path = find_config(arguments[index + 1])
-                arguments[index + 1], self.name = str(path), config_name(path)
+        arguments, config = _with_configs_read(arguments)
+        self.name, self.announce_leak = name or config, announce_leak
         super().__init__(
             EcgModule,
             EcgData,
@@ -244,9 +259,16 @@ class Experiment(LightningCLI):
             Path(self.config.run_dir) if resume and self.config.run_dir else self._new_folder()
         )
         trainer, best = self._trainer(folder), folder / "checkpoints" / "best.ckpt"
-        if trainer.is_global_zero and (leak := leak_warning(protocol_facts(self.model, self.datamodule))):
+        if (
+            self.announce_leak
+            and trainer.is_global_zero
+            and (leak := leak_warning(protocol_facts(self.model, self.datamodule)))
+        ):
             warn(leak)
-        trainer.fit(self.model, datamodule=self.datamodule, ckpt_path=resume)
+        try:
+            trainer.fit(self.model, datamodule=self.datamodule, ckpt_path=resume)
+        except SIGTERMException:  # Lightning would exit with status 0, as if all had gone well
+            sys.exit(128 + signal.SIGTERM)
         trainer.strategy.barrier()
         if not best.exists():
             if resume is None:

@@ -1,0 +1,114 @@
+"""`plot`."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ecgnet.cli.main import Parser
+from ecgnet.errors import EcgnetError
+from ecgnet.files import atomic_path, data_root, refuse_overwrite
+from ecgnet.records.reading import best_lead, read
+from ecgnet.records.record import Beats, Record
+
+_KINDS = {
+    "record": "FILE's leads with their beats",
+    "beat": "one beat of FILE in each representation",
+    "filters": "the filter banks",
+    "kl": "where the classes of --config differ in its representation",
+    "saliency": "which parts of FILE's beats drive the decision of --run",
+}
+
+
+def _load(options: argparse.Namespace) -> tuple[Record, Beats]:
+    """The record with its reference beats or, if it has none, the shipped model's."""
+    from ecgnet.datasets.simulator import simulate
+    from ecgnet.inference.model import load_model
+    from ecgnet.records.wfdb_files import read_annotations
+
+    if options.file is None:
+        raise EcgnetError(f"`plot {options.kind}` needs a file, such as mitdb/100 or simulated.")
+    if options.file == "simulated":
+        record, beats = simulate(0)
+        record.name = "simulated"
+        return record, beats
+    in_database = data_root() / f"{options.file}.hea"
+    record = read(in_database if in_database.is_file() else options.file, options.lead, options.fs)
+    annotations = record.files[0].with_suffix(".atr")
+    if annotations.is_file() and not options.model:
+        return record, read_annotations(annotations, record.fs)
+    return record, load_model(options.model).predict(record)
+
+
+def _figure(options: argparse.Namespace, overrides: list[str]) -> Figure:
+    if options.kind == "record":
+        from ecgnet.reports.recording import record_figure
+
+        return record_figure(*_load(options), options.start or 0.0, options.seconds)
+
+    from ecgnet.training import pictures
+
+    if options.kind == "filters":
+        return pictures.filter_banks_figure()
+    if options.kind == "kl":
+        from ecgnet.training.experiment import Experiment
+
+        if not options.config:
+            raise EcgnetError("`plot kl` needs --config, such as scalogram_cnn.")
+        data = Experiment(["--config", options.config, *overrides]).datamodule
+        data.setup("fit")
+        return pictures.kl_figure(data)
+    record, beats = _load(options)
+    nearest = (
+        int(np.abs(beats.times - (1.0 if options.start is None else options.start)).argmin())
+        if len(beats)
+        else 0
+    )
+    if options.kind == "beat":
+        return pictures.beat_figure(record, beats, nearest)
+    from ecgnet.training.checkpoints import find_checkpoint
+
+    kinds = [np.flatnonzero(beats.labels == label) for label in np.unique(beats.labels)[:4]]
+    indices = [nearest] if options.start is not None else [int(kind[len(kind) // 2]) for kind in kinds]
+    return pictures.saliency_figure(find_checkpoint(options.run), record, beats, indices)
+
+
+def plot(arguments: list[str]) -> None:
+    parser = Parser("plot")
+    parser.add_argument(
+        "kind", choices=_KINDS, help="; ".join(f"{name}: {text}" for name, text in _KINDS.items())
+    )
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a recording, a database's record such as mitdb/100, or simulated",
+    )
+    parser.add_argument("-o", "--out", type=Path, help="a .png, .svg or .pdf file (default: KIND.png)")
+    parser.add_argument(
+        "--start", type=float, metavar="S", help="where the strip starts, or the time of the beat"
+    )
+    parser.add_argument("--seconds", type=float, default=10.0, help="the strip's length (default: 10)")
+    parser.add_argument("--lead")
+    parser.add_argument("--fs", type=float, metavar="HZ")
+    parser.add_argument("--model", help="label the beats with this exported model, not with the annotations")
+    parser.add_argument(
+        "--run", default="pretrained", help="a run folder or checkpoint (default: the shipped model)"
+    )
+    parser.add_argument("--config", help="for kl; options of `ecgnet fit` may follow")
+    options, overrides = parser.parse_known_intermixed_args(arguments)
+    if overrides and options.kind != "kl":
+        parser.error(f"unrecognized arguments: {' '.join(overrides)}")
+    if options.kind == "kl" and options.file:  # the value of the first override, taken for FILE
+        overrides.insert(
+            arguments.index(options.file) - arguments.index(overrides[0]) if overrides else 0, options.file
+        )
+    out = options.out or Path(f"{options.kind}.png")
+    if out.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise EcgnetError(f"cannot write {out}. Give a name that ends in .png, .svg or .pdf.")
+    refuse_overwrite(out, [Path(options.file or "")])
+    figure = _figure(options, overrides)
+    with atomic_path(out) as partial:
+        figure.savefig(partial, dpi=110)
+    print(out)

@@ -1,0 +1,91 @@
+"""Raising and clearing the monitor's alerts."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+from ecgnet.errors import EcgnetError
+from ecgnet.evaluation.rhythm import RATE_BEATS
+
+Event = dict[str, Any]
+# A rate alert clears only this far inside its threshold, so that it does not flicker.
+_HYSTERESIS_BPM = 5
+_MIN_INTERVALS = 4
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Rates in beats a minute, times in seconds, and the run in beats."""
+
+    bradycardia: float = 50
+    tachycardia: float = 120
+    pause: float = 3.0
+    ventricular_run: int = 3
+    signal_lost: float = 2.0
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.bradycardia < self.tachycardia and self.pause > 0 and self.ventricular_run >= 1):
+            raise EcgnetError("thresholds must be positive, with bradycardia below tachycardia.")
+        if not self.signal_lost > 0:
+            raise EcgnetError("the threshold for a lost signal must be positive.")
+
+
+class Alerts:
+    """Turns beats and the passing of time into events. `active` holds the kinds now raised."""
+
+    def __init__(self, thresholds: Thresholds) -> None:
+        self.thresholds = thresholds
+        self.active: set[str] = set()
+        self.heart_rate: float | None = None
+        self._intervals: deque[float] = deque(maxlen=RATE_BEATS)
+        self._run = 0
+
+    def _set(self, kind: str, raised: bool, time_s: float) -> list[Event]:
+        if raised == (kind in self.active):
+            return []
+        self.active ^= {kind}
+        return [{"event": "alert" if raised else "clear", "time_s": round(time_s, 3), "kind": kind}]
+
+    def beat(self, time_s: float, label: str, confidence: float, interval_s: float) -> list[Event]:
+        """`interval_s` is NaN for the first beat, and after a gap."""
+        limits, events = self.thresholds, []
+        if math.isnan(interval_s):
+            self._intervals.clear()
+            self._run = 0
+        else:
+            self._intervals.append(interval_s)
+            if interval_s >= limits.pause:
+                events += self._set("pause", True, time_s - interval_s + limits.pause)
+        rate = 60 * len(self._intervals) / sum(self._intervals) if self._intervals else None
+        self.heart_rate = rate and round(rate, 1)
+        self._run = self._run + 1 if label == "V" else 0
+        beat = {
+            "time_s": round(time_s, 3),
+            "label": label,
+            "heart_rate": self.heart_rate,
+            "confidence": round(confidence, 4),
+        }
+        events += [{"event": "beat", **beat}, *self._set("pause", False, time_s)]
+        events += self._set("ventricular_run", self._run >= limits.ventricular_run, time_s)
+        if rate and len(self._intervals) >= _MIN_INTERVALS:
+            for kind, excess in (
+                ("bradycardia", limits.bradycardia - rate),
+                ("tachycardia", rate - limits.tachycardia),
+            ):
+                events += self._set(kind, excess > -_HYSTERESIS_BPM * (kind in self.active), time_s)
+        return events
+
+    def tick(
+        self, time_s: float, lost_for_s: float, quiet_since_s: float | None, quiet_for_s: float
+    ) -> list[Event]:
+        """`lost_for_s` is how long there has been no signal; `quiet_for_s`, a signal with surely no beat."""
+        lost = lost_for_s >= self.thresholds.signal_lost
+        events = self._set("signal_lost", lost, time_s)
+        if lost:  # nothing is known of the rhythm now
+            self.heart_rate = None
+            for kind in sorted(self.active - {"signal_lost"}):
+                events += self._set(kind, False, time_s)
+        elif quiet_since_s is not None and quiet_for_s >= self.thresholds.pause:
+            events += self._set("pause", True, quiet_since_s + self.thresholds.pause)
+        return events

@@ -1,0 +1,55 @@
+"""Cleaning a whole record, with filters or with an exported autoencoder."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ecgnet.dsp.detection import detect_beats
+from ecgnet.dsp.filters import apply_filters, check_filters, rate_ratio, resample, resample_by
+from ecgnet.dsp.gaps import bridge
+from ecgnet.errors import EcgnetError, warn
+from ecgnet.inference.model import Model
+from ecgnet.records.record import Record
+
+_WINDOWS_AT_ONCE = 4096
+
+
+def _autoencode(values: np.ndarray, fs: float, model: Model) -> np.ndarray:
+    """Denoise a window around each beat, and further windows where beats are far apart, then blend them."""
+    how = model.description.preparation
+    signal = apply_filters(resample(values, fs, how.fs), how.fs, how.filters)
+    beats = np.unique([0, *detect_beats(signal, how.fs), len(signal) - 1])
+    hop = 0.75 * len(how.offsets)
+    centres = np.concatenate(
+        [np.linspace(a, b, int((b - a) / hop) + 1, endpoint=False) for a, b in pairwise(beats)] + [beats[-1:]]
+    )
+    padded = np.pad(signal, (how.before, how.after), mode="edge")
+    total, weight, taper = (
+        np.zeros(len(padded)),
+        np.zeros(len(padded)),
+        np.hanning(len(how.offsets) + 2)[1:-1],
+    )
+    for start in range(0, len(centres), _WINDOWS_AT_ONCE):
+        taps = centres[start : start + _WINDOWS_AT_ONCE, None].astype(int) + np.arange(len(how.offsets))
+        np.add.at(total, taps, model.run(padded[taps][:, None], np.empty((len(taps), 0)))[:, 0] * taper)
+        np.add.at(weight, taps, np.broadcast_to(taper, taps.shape))
+    inside = slice(how.before, how.before + len(signal))
+    ratio = rate_ratio(fs, how.fs)
+    return resample_by(total[inside] / weight[inside], 1 / ratio)[: len(values)]
+
+
+def denoise(record: Record, filters: Sequence[str] = (), model: Model | None = None) -> Record:
+    """`record` after `filters` and then the autoencoder `model`. Missing samples stay missing."""
+    check_filters(filters)
+    if model is not None and model.description.kind != "denoiser":
+        raise EcgnetError(f"{model.path} is a classifier. Export a run of published/denoising_autoencoder.")
+    if model is not None and record.unit != "mV":
+        warn(f"{record.name} states no unit, and the autoencoder depends on it. Its values are taken as mV.")
+    cleaned = np.empty_like(record.signal)
+    for index, values in enumerate(record.signal):
+        filtered = apply_filters(bridge(values), record.fs, filters)
+        cleaned[index] = filtered if model is None else _autoencode(filtered, record.fs, model)
+    cleaned[np.isnan(record.signal)] = np.nan
+    return replace(record, signal=cleaned, unit="" if "unit" in filters else record.unit)
