@@ -6,16 +6,17 @@ except that the first `history` beats of a recording share those beats as their 
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 # The next beat is not awaited longer than this, so that a stream can report within 3 s.
 NEXT_BEAT_CAP_S = 1.8
 RHYTHM_FEATURES = 19
 SHAPE_FEATURES = 6
+ATRIAL_FEATURES = 2
 # The start of a fast run is remembered for this many times `history`: some go on for minutes.
 LONG_MEMORY = 4
 _SUDDEN = 0.16  # a change of log RR that sinus rhythm seldom makes from one beat to the next
 _LOCAL_BEATS = 8
+_UNREST_BEATS = 32
 _BEATS_PER_TEMPLATE = 8
 _LONGEST_INTERVAL_S = 3.0
 
@@ -41,19 +42,28 @@ def _trailing_mean(values: np.ndarray, count: int, items: np.ndarray) -> np.ndar
     return (totals[items + 1] - totals[first]) / (items + 1 - first)
 
 
-def _since_jump(levels: np.ndarray, lag: int, memory: int, items: np.ndarray) -> list[np.ndarray]:
+def _since_jump(levels: np.ndarray, memory: int, items: np.ndarray) -> list[np.ndarray]:
     """How far `levels` has moved from before its last sudden change, and how long ago that was.
 
     A supraventricular run starts suddenly, and sinus tachycardia does not.
     """
-    index = np.arange(len(levels))
-    earlier = levels[np.maximum(index - lag, 0)]
-    jump = np.maximum.accumulate(np.where(np.abs(levels - earlier) > _SUDDEN, index, -memory))[items]
+    earlier = np.append(levels[:1], levels[:-1])
+    sudden = np.where(np.abs(levels - earlier) > _SUDDEN, np.arange(len(levels)), -memory)
+    jump = np.maximum.accumulate(sudden)[items]
     age = np.minimum(items - jump, memory)
-    return [
-        np.where(age < memory, levels[items] - earlier[np.maximum(jump, 0)], 0),
-        0.1 * np.log1p(age) - 0.3,
-    ]
+    return [np.where(age < memory, levels[items] - earlier[np.maximum(jump, 0)], 0), 0.1 * np.log1p(age) - 0.3]
+
+
+def _unrest(levels: np.ndarray, lags: int, items: np.ndarray) -> list[np.ndarray]:
+    """Quantiles of how far recent intervals lie from the nearest of the `lags` before each.
+
+    With one lag they are low in sinus rhythm. With four they are also low in bigeminy and other
+    patterns of early beats, and high only in fibrillation.
+    """
+    index = np.arange(len(levels))
+    nearest = np.min([np.abs(levels - levels[np.maximum(index - lag, 0)]) for lag in range(1, lags + 1)], axis=0)
+    recent = np.sort(_past(nearest, _UNREST_BEATS, items), axis=1)
+    return [0.2 * np.log(recent[:, recent.shape[1] // part] + 0.008) + 0.7 for part in (4, 2)]
 
 
 def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> np.ndarray:
@@ -71,9 +81,6 @@ def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> n
     low, median, high = (past[:, int(share * (past.shape[1] - 1))] for share in (0.2, 0.5, 0.85))
     mean = np.log(np.exp(past).mean(axis=1))
     local = _past(before, _LOCAL_BEATS + 1, items)
-    changes = np.abs(np.diff(before, prepend=before[:1]))
-    # Sinus rhythm has a low quartile near zero even among many early beats; fibrillation has not.
-    unrest = np.quantile(_past(changes, min(history, 32), items), [0.25, 0.5], axis=1)
     this, previous, earlier = (before[np.maximum(items - back, 0)] for back in range(3))
     memory = LONG_MEMORY * history
     columns = [
@@ -88,13 +95,12 @@ def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> n
         low - mean,
         median - mean,
         high - mean,
-        0.2 * np.log(unrest[0] + 0.01) + 0.7,
-        0.2 * np.log(unrest[1] + 0.01) + 0.6,
+        *_unrest(before, 1, items),
+        *_unrest(before, 4, items),
         0.5 * mean,
         # Each interval weighs by its length, so that a fast run's many beats do not become the norm.
         this - np.log(_trailing_mean(filled**2, memory, items) / _trailing_mean(filled, memory, items)),
-        *_since_jump(before, 1, memory, items),
-        *_since_jump(ndimage.median_filter(before, 7, origin=3, mode="nearest"), 4, memory, items),
+        *_since_jump(before, memory, items),
     ]
     return np.clip(4 * np.column_stack(columns), -5, 5).astype(np.float32)
 
@@ -123,8 +129,8 @@ def typical_beats(
 
 def _likeness(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """About 0 for unrelated rows and 2 for equal ones."""
-    energy = (one**2).sum(axis=1) + (other**2).sum(axis=1) + 1e-20
-    return -0.4 * np.log(((one - other) ** 2).sum(axis=1) / energy + 0.005)
+    energy = (one**2).sum(axis=-1) + (other**2).sum(axis=-1) + 1e-20
+    return -0.4 * np.log(((one - other) ** 2).sum(axis=-1) / energy + 0.005)
 
 
 def shape_features(
@@ -150,3 +156,15 @@ def shape_features(
         recent.max(axis=1),
     ]
     return (np.column_stack(columns) - 1).astype(np.float32)
+
+
+def atrial_features(segment: np.ndarray, template: np.ndarray, items: np.ndarray) -> np.ndarray:
+    """(items, ATRIAL_FEATURES): whether recent beats share a P wave, which they do not in fibrillation.
+
+    Args:
+        segment: (beats, time) the part of every beat's window before its QRS.
+        template: (items, time) the same part of the typical beat.
+    """
+    recent = np.diff(segment, axis=1)[np.maximum(items[:, None] - np.arange(12), 0)]
+    likeness = np.sort(_likeness(recent, np.diff(template, axis=1)[:, None]), axis=1)
+    return (2 * likeness[:, [5, 9]] - 1).astype(np.float32)

@@ -74,7 +74,7 @@ class Preparation:
     @property
     def beats_remembered(self) -> int:
         """No beat further back than this has any effect on a beat's input."""
-        return (context.LONG_MEMORY + 1) * self.history + 16
+        return (context.LONG_MEMORY + 1) * self.history + 48
 
     @property
     def offsets(self) -> np.ndarray:
@@ -89,7 +89,7 @@ class Preparation:
 
     @property
     def context_size(self) -> int:
-        return self.rhythm * context.RHYTHM_FEATURES + self.neighbours * context.SHAPE_FEATURES
+        return self.rhythm * context.RHYTHM_FEATURES + self.neighbours * (context.ATRIAL_FEATURES + context.SHAPE_FEATURES)
 
     def lead_indices(self, record: Record) -> list[int]:
         return [
@@ -163,6 +163,8 @@ def add_context(
         template, spread = (np.stack(part, axis=1) for part in zip(*typical, strict=True))
         qrs = np.abs(how.offsets) <= 0.1 * how.fs
         if how.neighbours:
+            atrial = (how.offsets >= -0.28 * how.fs) & (how.offsets <= -0.07 * how.fs)
+            features.append(context.atrial_features(windows[:, 0, atrial], template[:, 0, atrial], items))
             features.append(context.shape_features(windows[:, 0, qrs], template[:, 0, qrs], intervals, items))
         if how.normalise:
             top, bottom = template[..., qrs].max(-1, keepdims=True), template[..., qrs].min(-1, keepdims=True)

@@ -67,7 +67,7 @@ def _timing(column: Column, path: Path) -> tuple[float, np.ndarray | None] | Non
     """The rate that a time column gives, and each row's sample if some were lost. None if it gives no rate."""
     known = np.flatnonzero(np.isfinite(column.values))
     stamps = column.values[known] - column.values[known[:1]]
-    if len(known) < 2 or stamps[-1] <= 0:
+    if len(known) < 2 or not stamps.any():
         return None
     steps = np.diff(stamps) / np.diff(known)
     # Rounded or packet-wise stamps repeat, and then only a long span gives the step.
@@ -76,6 +76,7 @@ def _timing(column: Column, path: Path) -> tuple[float, np.ndarray | None] | Non
         float(np.median((stamps[lag:] - stamps[:-lag]) / (known[lag:] - known[:-lag])))
         or stamps[-1] / known[-1]
     )
+    step = abs(step) or float(np.abs(steps).max())
     unit = seconds_per(column.unit)
     if unit is None:
         # Units are 1000 apart and allowed rates 400, so at most one fits. But a step of 1 may be a mere counter.

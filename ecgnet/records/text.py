@@ -247,7 +247,9 @@ def _headings(above: list[str], layout: _Layout) -> list[tuple[str, str]]:
     units = [""] * layout.width
     if len(rows) > 1 and len(rows[-1][1]) == layout.width:
         stated = [cell.strip("()[]") for cell in rows[-1][1]]
-        if all(not u or seconds_per(u) or millivolts_per(u) or "mm:ss" in u for u in stated):
+        known = [bool(not u or seconds_per(u) or millivolts_per(u) or "mm:ss" in u) for u in stated]
+        names_a_lead = any(ecg_rank(u) in (0, 1) for u in stated if not millivolts_per(u))
+        if 2 * sum(known) >= len(known) and len(rows[-2][1]) >= layout.width and not names_a_lead:
             units, rows = stated, rows[:-1]
     is_setting = (
         bool(rows) and layout.width == 1 and re.search(r"[,;:=\t]", above[rows[-1][0]].rstrip(",;\t \n"))

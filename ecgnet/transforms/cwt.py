@@ -34,8 +34,9 @@ def impulse_responses(wavelet: str, scales: Sequence[float], longest: int) -> np
         raise EcgnetError("a wavelet transform needs at least one scale, and all above zero.")
     mother = continuous_wavelet(wavelet)
     reach = min(longest, int(max(scales) * (mother.upper_bound - mother.lower_bound) / 2) + 2)
-    # float32, since pywt samples the wavelet in the data's precision and signals here are float32.
-    impulse = np.zeros(2 * reach + 1, dtype=np.float32)
+    # float64 is the reference. Given float32, pywt samples some wavelets at other points, and differs
+    # from its own float64 result by up to 0.5%.
+    impulse = np.zeros(2 * reach + 1)
     impulse[reach] = 1
     return pywt.cwt(impulse, scales, mother)[0]
 

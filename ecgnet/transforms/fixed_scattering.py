@@ -88,7 +88,7 @@ class FixedScattering(nn.Module):
 
         self.order_zero = averaging(0, padded)
         self.averages = nn.ModuleList(
-            averaging(level, np.arange(period >> level)) for level in range(top + 1)
+            averaging(level, np.arange(period >> level)) for level in range(len(reference.phi_f["levels"]))
         )
         self.first, self.second = nn.ModuleList(), nn.ModuleList()
         self.levels: list[tuple[int, list[int]]] = []

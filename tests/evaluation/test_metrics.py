@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn import metrics as reference
+
+from ecgnet import Beats
+from ecgnet.evaluation import ec57, metrics
+from ecgnet.evaluation.matching import match_beats
+from ecgnet.evaluation.rhythm import summarise_rhythm
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1, max_size=60))
+def test_figures_agree_with_scikit_learn(pairs):
+    true, predicted = np.array(pairs).T
+    summary = metrics.summarise(metrics.confusion_matrix(true, predicted, 4), list("NSVF"))
+    assert summary["accuracy"] == pytest.approx(reference.accuracy_score(true, predicted))
+    assert summary["macro_f1"] == pytest.approx(reference.f1_score(true, predicted, average="macro", zero_division=0))
+    assert summary["normal_vs_abnormal"]["accuracy"] == pytest.approx(np.mean((true > 0) == (predicted > 0)))
+
+
+def test_a_declined_item_is_a_miss():
+    summary = metrics.summarise(metrics.confusion_matrix(np.array([0, 1, 1]), np.array([0, 1, 2]), 2), ["N", "V"])
+    assert summary["per_class"]["V"] == {"support": 2, "sensitivity": 0.5, "precision": 1, "specificity": 1, "f1": 2 / 3}
+    assert (summary["declined"], summary["normal_vs_abnormal"]["sensitivity"]) == ([0, 1], 0.5)
+
+
+def test_intervals_reflect_subjects_not_beats():
+    perfect, hopeless = np.array([[9000, 0, 0], [0, 1000, 0]]), np.array([[0, 9000, 0], [1000, 0, 0]])
+    low, high = metrics.bootstrap_intervals(np.stack([perfect] * 5 + [hopeless] * 5), ["a", "b"])["accuracy"]
+    assert low == pytest.approx(0.2) and high == pytest.approx(0.8)
+
+
+@given(*[st.lists(st.integers(0, 300), max_size=30, unique=True).map(lambda x: np.array(sorted(x), int))] * 2)
+def test_matching_is_one_to_one_within_the_window_and_leaves_no_pair(true, found):
+    partner = match_beats(true, found, 10)
+    paired = partner[partner >= 0]
+    assert len(set(paired)) == len(paired) and (np.abs(true[partner >= 0] - found[paired]) <= 10).all()
+    assert (np.abs(true[partner < 0, None] - np.delete(found, paired)) > 10).all()
+
+
+def beats(labels, times, **options):
+    return Beats(np.round(np.multiply(times, 100)).astype(int), np.array(list(labels)), 100, **options)
+
+
+def test_ec57_rules():
+    true = beats("NVVFQAjN", [1, 2, 3, 4, 5, 6, 301, 302], unscored=((1000, 2000),))
+    found = beats("NVVVSVVSN", [1.1, 2, 4, 5, 6, 7, 15, 301, 302.2])
+    figures = ec57.figures(ec57.beat_matrix(true, found))
+    assert figures["detection"] == {"beats": 8, "sensitivity": 6 / 8, "precision": 6 / 8, "f1": 6 / 8}
+    # The missed V counts; F and Q called V do not; the extra V at 7 s does, and the one in flutter does not.
+    assert (figures["V"]["sensitivity"], figures["V"]["precision"], figures["S"]["precision"]) == (0.5, 0.5, 0.5)
+    bxb = ec57.figures(ec57.beat_matrix(true, found, "bxb"))
+    assert (bxb["detection"]["beats"], bxb["S"]["precision"]) == (2, 1)
+
+
+def test_the_average_is_over_records_that_have_the_class():
+    pairs = {"a": ("VVVV", "VVVV"), "b": ("VNNN", "NNNN"), "c": ("NNNN", "NNNN")}
+    matrices = {name: ec57.beat_matrix(*(beats(labels, range(4)) for labels in pair)) for name, pair in pairs.items()}
+    report = ec57.ec57_report(matrices, "papers")
+    assert (report["gross"]["V"]["sensitivity"], report["average"]["V"]["sensitivity"]) == (0.8, 0.5)
+
+
+def test_couplets_runs_and_pauses_are_not_counted_across_a_gap():
+    labelled = beats("NVVNSSSNNVV", [0, 1, 2, 3, 4, 5, 6, 7, 10, 11, 20])
+    summary = summarise_rhythm(labelled, np.array([[1200, 1900]]), list("NSVF"))
+    assert summary["couplets"] == {"S": 0, "V": 1}
+    assert summary["runs"] == [{"label": "S", "start_s": 4, "end_s": 6, "beats": 3}]
+    assert summary["pauses"] == [{"start_s": 7, "duration_s": 3}]
+    assert summary["heart_rate"]["mean"] == round(60 * 9 / 11, 1)

@@ -1,0 +1,60 @@
+"""Every shipped config, through the real command line, on small simulated databases."""
+
+import numpy as np
+import pytest
+from helpers import ROOT, cli, ok, read_json, read_rows
+
+import ecgnet
+from ecgnet.datasets.sources import open_datasets
+from ecgnet.training.configs import config_name, read_config
+from ecgnet.training.execution import execute
+from ecgnet.training.studies import plan_sweep
+
+PATHS = sorted((ROOT / "configs").rglob("*.yaml"))
+SWEEPS = [config_name(path) for path in PATHS if "grid" in read_config(path)]
+EXPERIMENTS = [name for name in map(config_name, PATHS) if name not in SWEEPS]
+BUDGET = ["--trainer.max_epochs=1", "--trainer.check_val_every_n_epoch=1", "--data.split.copies_to=200"]
+# These are slow at their full size whatever the data. tests/models checks the dense net's real size.
+SMALLER = {
+    "morlet_dense": ["--data.representation.size=32"],
+    "record_scattering_svm": ["--data.preparation.length=2048", "--data.representation.J=7", "--data.representation.Q=[2,1]"],
+    "subband_boosting": ["--data.representation.level=2", "--model.classifier.n_estimators=10"],
+    "dwt_spiking": ["--model.network.steps=12"],
+}
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_a_config_trains_and_exports_and_predicts_what_it_tested(name, tmp_path):
+    ok("fit", "--config", name, *BUDGET, *SMALLER.get(name.rpartition("/")[2], []), "--trainer.default_root_dir", tmp_path)
+    folder = tmp_path / "lightning_logs" / name / "version_0"
+    metrics, config = read_json(folder / "metrics.json"), read_config(folder / "config.yaml")["data"]
+    assert metrics["subject_overlap"] == (metrics["protocol"] != "subject")
+    assert "Parameters" in ok("export", folder, "-o", "model.onnx").out
+    source = next(s for s in open_datasets(config["datasets"]) if s.name in read_json(folder / "split.json")["test"])
+    record, beats = source.load()
+    if "confusion" not in metrics:
+        ok("denoise", source.files[0], "--model", "model.onnx", "-o", "clean.npz")
+        assert ecgnet.read("clean.npz").signal.shape == record.signal.shape
+        assert "denoiser" in cli("predict", source.files[0], "--model", "model.onnx").error
+    elif metrics["protocol"] != "augmented":  # whose test items have noise added
+        model = ecgnet.load_model("model.onnx")
+        found = [model.predict(record, beats, lead) for lead in (record.leads if config["each_lead"] else [None])]
+        given = {pair for beats in found for pair in zip(beats.samples.tolist(), beats.labels.tolist(), strict=True)}
+        tested = {(int(row["sample"]), row["predicted"]) for row in read_rows(folder / "predictions.csv") if row["record"] == source.name}
+        assert tested and tested <= given
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_a_sweep_lists_its_runs_and_they_work(name, tmp_path):
+    study = plan_sweep(name, [*BUDGET, "--trainer.limit_train_batches=2"])
+    assert len(ok("sweep", "--config", name, "--dry-run").out.splitlines()) == len(study.runs)
+    runs = [run for run in study.runs if run.seed == study.runs[0].seed and not run.fold]
+    # Where choices differ in kind, each is tried; elsewhere the first and the last stand for all.
+    for run in runs if name.endswith(("classifiers", "table")) else [runs[0], runs[-1]]:
+        result = execute(run, tmp_path / run.name, 1)
+        assert result["status"] == "done", (run.title, result)
+        assert np.isfinite(result["metrics"]["val"][study.rank_by])
+
+
+def test_method_as_grid_has_the_papers_size():
+    assert [len(plan_sweep(f"sweeps/representations{end}", []).runs) for end in ("", "_quick")] == [2160, 72]

@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import onnx
+import pytest
+import torch
+from helpers import cli, ok, read_json
+
+import ecgnet
+from ecgnet.training import export
+
+
+def test_the_export_describes_itself_and_holds_no_path(small_run):
+    description = ecgnet.load_model(small_run / "model.onnx").description
+    assert description.test["macro_f1"] == read_json(small_run / "metrics.json")["macro_f1"]
+    assert description.training["datasets"] == ["simulated"] and description.preparation.filters == ["baseline"]
+    assert description.cost["flops"] > 2 * 250 * 16 * 32  # the representation counts too
+    assert onnx.load(small_run / "model.onnx").graph.input[0].type.tensor_type.shape.dim[0].dim_param
+    assert b".py" not in (small_run / "model.onnx").read_bytes()
+
+
+def test_an_export_that_disagrees_is_not_written(small_run, monkeypatch):
+    run = export.Model.run
+    monkeypatch.setattr(export.Model, "run", lambda *arguments: run(*arguments) + 2e-4)
+    Path("model.onnx").write_text("the earlier one")
+    assert "differs from the checkpoint" in cli("export", small_run, "-o", "model.onnx").error
+    assert [path.read_text() for path in Path().iterdir()] == ["the earlier one"]
+
+
+def test_an_estimator_with_no_converter_trains_and_export_says_so():
+    ok("fit", "--config=published/dwt_bagged_trees", "--model.classifier={class_path: sklearn.neighbors.NearestCentroid}", "--run_dir=run")
+    assert "NearestCentroid cannot be exported" in cli("export", "run", "-o", "model.onnx").error
+
+
+@pytest.mark.parametrize("damage", ["pickle", "class_path", "truncated", "later version"])
+def test_a_bad_checkpoint_runs_nothing_and_names_its_cause(small_run, damage, tmp_path):
+    class Touches:
+        def __reduce__(self):
+            return open, (str(tmp_path / "ran"), "w")
+
+    checkpoint = torch.load(small_run / "checkpoints/best.ckpt")
+    stored = checkpoint["ecgnet"]
+    if damage == "pickle":
+        checkpoint["extra"] = Touches()
+    elif damage == "class_path":
+        stored["model"]["init_args"]["network"] = {"class_path": "numpy.memmap", "init_args": {"filename": "ran", "mode": "w+", "shape": 1}}
+    elif damage == "later version":
+        stored["description"]["format_version"] = 99
+    torch.save(checkpoint, "bad.ckpt")
+    if damage == "truncated":
+        Path("bad.ckpt").write_bytes(Path("bad.ckpt").read_bytes()[:5000])
+    cause = {"class_path": "not a subclass", "later version": "version 99"}.get(damage, "damaged")
+    assert cause in cli("export", "bad.ckpt", "-o", "model.onnx").error
+    assert not (tmp_path / "ran").exists()
