@@ -33,7 +33,9 @@ if __name__ == "__main__":
     records = [source.load()[0] for source in open_datasets(["mitdb:" + "+".join(names)])]
     clean = np.stack([apply_filters(r.signal[best_lead(r), : FS * SECONDS], FS, ["baseline"]) for r in records])
     noises = {"Uniform": np.random.default_rng(0).uniform(-1, 1, FS * SECONDS)}
-    noises |= dict(zip(["Baseline wander", "Electrode motion", "Muscle"], real_noise(FS, (SECONDS, 2 * SECONDS))[::2], strict=True))
+    noises |= dict(
+        zip(["Baseline wander", "Electrode motion", "Muscle"], real_noise(FS, (SECONDS, 2 * SECONDS))[::2], strict=True)
+    )
     methods = {
         "Filters: baseline notch60 lowpass": (["baseline", "notch60", "lowpass"], None),
         "Wavelet threshold: wavelet detrend": (["wavelet", "detrend"], None),

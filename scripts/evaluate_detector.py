@@ -29,7 +29,10 @@ def report(title: str, sources: list[Source], detect: Detector) -> None:
         seconds += time.perf_counter() - start
         matrix += beat_matrix(reference, Beats(samples, np.full(len(samples), "N"), record.fs))
     found = figures(matrix)["detection"]
-    print(f"{title}: Se {found['sensitivity']:.2%}, +P {found['precision']:.2%}, {found['beats']:,} beats, {seconds / len(sources):.2f} s a record", flush=True)
+    print(
+        f"{title}: Se {found['sensitivity']:.2%}, +P {found['precision']:.2%}, {found['beats']:,} beats, {seconds / len(sources):.2f} s a record",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
@@ -51,6 +54,8 @@ if __name__ == "__main__":
 
     for dataset in ("mitdb", "svdb", "nstdb:118e06"):
         sources = open_datasets([dataset])
-        report(f"{dataset}, ecgnet", sources, (lambda _, x, fs: detect_beats(x, fs)) if dataset == "svdb" else other_half)
+        report(
+            f"{dataset}, ecgnet", sources, (lambda _, x, fs: detect_beats(x, fs)) if dataset == "svdb" else other_half
+        )
         report(f"{dataset}, sleepecg", sources, lambda _, x, fs: sleepecg.detect_heartbeats(x.astype(float), fs))
         report(f"{dataset}, XQRS", sources, lambda _, x, fs: xqrs_detect(x.astype(float), fs, verbose=False))

@@ -47,7 +47,9 @@ def isolated(tmp_path, monkeypatch):
     lookup = socket.getaddrinfo
 
     def local_only(host, *args, **kwargs):
-        assert host in (None, "127.0.0.1", b"127.0.0.1", "localhost", socket.gethostname()), f"a test tried to reach {host}"
+        assert host in (None, "127.0.0.1", b"127.0.0.1", "localhost", socket.gethostname()), (
+            f"a test tried to reach {host}"
+        )
         return lookup(host, *args, **kwargs)
 
     monkeypatch.setattr(socket, "getaddrinfo", local_only)

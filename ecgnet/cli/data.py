@@ -31,9 +31,7 @@ def _describe(dataset: str, scheme: str, per_record: bool) -> None:
     print(f"Rates: {', '.join(f'{fs:g}' for fs in sorted(rates))} Hz")
     print(printable(f"Leads: {', '.join(f'{name} ({count})' for name, count in leads.most_common())}"))
     if known and known.left_out:
-        print(
-            f"Training and scoring leave out the paced {', '.join(known.left_out)}, unless given {dataset}:all."
-        )
+        print(f"Training and scoring leave out the paced {', '.join(known.left_out)}, unless given {dataset}:all.")
     total = sum(counts.values(), Counter[str]())
     names = [name for name, _ in total.most_common()]
     rows = [*(counts.items() if per_record else []), ("Records" if sources[0].label else "Beats", total)]
@@ -43,21 +41,14 @@ def _describe(dataset: str, scheme: str, per_record: bool) -> None:
 def data(arguments: list[str]) -> None:
     parser = Parser("data")
     parser.add_argument(
-        "datasets",
-        nargs="*",
-        metavar="DATASET",
-        help="a database, folder or manifest (none: list the databases)",
+        "datasets", nargs="*", metavar="DATASET", help="a database, folder or manifest (none: list the databases)"
     )
-    parser.add_argument(
-        "--labels", choices=[*SCHEMES, "symbols"], default="aami", help="how beats are grouped"
-    )
+    parser.add_argument("--labels", choices=[*SCHEMES, "symbols"], default="aami", help="how beats are grouped")
     parser.add_argument("--records", action="store_true", help="give the counts of each record")
     options = parser.parse_args(arguments)
     for dataset in options.datasets:
         _describe(dataset, options.labels, options.records)
     if not options.datasets:
         for name, database in DATABASES.items():
-            print(
-                f"{name:<10}{'present' if is_present(data_root() / name) else 'missing':<9}{database.title}"
-            )
+            print(f"{name:<10}{'present' if is_present(data_root() / name) else 'missing':<9}{database.title}")
         print(f"\nDatabases are kept in {data_root()}. `ecgnet data NAME` fetches one.")

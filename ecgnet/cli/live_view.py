@@ -51,21 +51,11 @@ class LiveView:
         monitor, width = self.monitor, max(20, width - 4)
         now, shown = monitor.samples / monitor.fs, round(_SECONDS * monitor.fs)
         values = np.append(np.full(shown, np.nan), monitor.signal)[-shown:]
-        places = {
-            int((1 - (now - beat["time_s"]) / _SECONDS) * width): beat["label"][0] for beat in self.beats
-        }
-        labels = Text.assemble(
-            *((places.get(i, " "), _STYLES.get(places.get(i, ""), "")) for i in range(width))
-        )
+        places = {int((1 - (now - beat["time_s"]) / _SECONDS) * width): beat["label"][0] for beat in self.beats}
+        labels = Text.assemble(*((places.get(i, " "), _STYLES.get(places.get(i, ""), "")) for i in range(width)))
         rate, active = monitor.alerts.heart_rate, sorted(monitor.alerts.active)
         counts = "  ".join(f"{label} {count:,}" for label, count in self.counts.most_common())
-        status = Text.assemble(
-            (f"{rate:.0f} bpm" if rate else "-- bpm", "bold"), f"   {now:.0f} s   {counts}   "
-        )
-        status.append(
-            f" {', '.join(active)} " if active else "no alert", "bold white on red" if active else "green"
-        )
+        status = Text.assemble((f"{rate:.0f} bpm" if rate else "-- bpm", "bold"), f"   {now:.0f} s   {counts}   ")
+        status.append(f" {', '.join(active)} " if active else "no alert", "bold white on red" if active else "green")
         body = Group(status, labels, Text(_trace(values, width)), Text("\n".join(self.log)))
-        return Panel(
-            body, title="ecgnet monitor", subtitle="For research: not a medical device. Ctrl-C stops."
-        )
+        return Panel(body, title="ecgnet monitor", subtitle="For research: not a medical device. Ctrl-C stops.")

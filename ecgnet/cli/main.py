@@ -37,10 +37,7 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, command: str, **options: Any) -> None:
         summary = COMMANDS[command][1]
         super().__init__(
-            f"ecgnet {command}",
-            description=f"{summary[0].upper()}{summary[1:]}.",
-            allow_abbrev=False,
-            **options,
+            f"ecgnet {command}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False, **options
         )
 
     def error(self, message: str) -> NoReturn:

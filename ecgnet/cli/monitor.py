@@ -31,9 +31,7 @@ _THRESHOLDS = {
 def _options(arguments: list[str]) -> argparse.Namespace:
     parser = Parser("monitor")
     source = parser.add_mutually_exclusive_group()
-    source.add_argument(
-        "file", nargs="?", metavar="FILE", help="a recording to replay (default: read standard input)"
-    )
+    source.add_argument("file", nargs="?", metavar="FILE", help="a recording to replay (default: read standard input)")
     source.add_argument("--serial", metavar="PORT", help="read this serial port")
     parser.add_argument("--fs", type=float, metavar="HZ", help="the sampling rate")
     parser.add_argument("--baud", type=int, default=115_200)
@@ -41,32 +39,24 @@ def _options(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument(
         "--speed", type=float, default=1.0, help="replay at this multiple of real time; 0 for no waiting"
     )
-    parser.add_argument(
-        "--mains", type=int, choices=(50, 60), default=50, help="the notch's frequency (default: 50)"
-    )
+    parser.add_argument("--mains", type=int, choices=(50, 60), default=50, help="the notch's frequency (default: 50)")
     parser.add_argument("--model", help="an exported model (default: the shipped one)")
     parser.add_argument("--json", action="store_true", help="print JSON lines even in a terminal")
     for field in fields(Thresholds):
         unit, text = _THRESHOLDS[field.name]
         flag, kind = f"--{field.name.replace('_', '-')}", int if unit == "BEATS" else float
-        parser.add_argument(
-            flag, type=kind, default=field.default, metavar=unit, help=f"{text} (default: %(default)s)"
-        )
+        parser.add_argument(flag, type=kind, default=field.default, metavar=unit, help=f"{text} (default: %(default)s)")
     parser.add_argument(
         "--send", metavar="URL", help="upload the signal to this server, with the token in ECGNET_TOKEN"
     )
-    parser.add_argument(
-        "--piece", type=float, default=60, metavar="S", help="seconds in each upload (default: 60)"
-    )
+    parser.add_argument("--piece", type=float, default=60, metavar="S", help="seconds in each upload (default: 60)")
     parser.add_argument(
         "--spool", type=Path, metavar="DIR", help="where uploads wait (default: the user's data folder)"
     )
     return parser.parse_args(arguments)
 
 
-def _feed(
-    options: argparse.Namespace, model: Model, lines: feeds.LineParser
-) -> tuple[Iterator[np.ndarray], float]:
+def _feed(options: argparse.Namespace, model: Model, lines: feeds.LineParser) -> tuple[Iterator[np.ndarray], float]:
     if options.file not in (None, "-"):
         record = model.read(options.file, options.lead, options.fs)
         note(f"{options.file}: lead {record.leads[0]} at {record.fs:g} Hz")
@@ -105,23 +95,17 @@ def monitor(arguments: list[str]) -> None:
     options, lines = _options(arguments), feeds.LineParser()
     model = load_model(options.model)
     feed, fs = _feed(options, model, lines)
-    stream = Monitor(
-        model, fs, Thresholds(**{name: getattr(options, name) for name in _THRESHOLDS}), options.mains
-    )
+    stream = Monitor(model, fs, Thresholds(**{name: getattr(options, name) for name in _THRESHOLDS}), options.mains)
     with ExitStack() as stack:
         # Being told to stop must save the last piece, as Ctrl-C does.
-        stack.callback(
-            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-        )
+        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
         uploader = None
         if options.send:
             from ecgnet.inference.uploading import Uploader
 
             if not (token := os.environ.get("ECGNET_TOKEN", "").strip()):
                 raise EcgnetError("--send needs the server's token. Set ECGNET_TOKEN.")
-            uploader = stack.enter_context(
-                closing(Uploader(options.send, token, fs, options.piece, options.spool))
-            )
+            uploader = stack.enter_context(closing(Uploader(options.send, token, fs, options.piece, options.spool)))
         show = _print_events if options.json or not sys.stdout.isatty() else _live_display(stream, stack)
         with suppress(KeyboardInterrupt):
             for values in feed:
@@ -132,6 +116,4 @@ def monitor(arguments: list[str]) -> None:
     if lines.garbled:
         warn(f"{lines.garbled:,} garbled {'line was' if lines.garbled == 1 else 'lines were'} skipped.")
     if uploader and (waiting := uploader.waiting()):
-        warn(
-            f"{len(waiting)} pieces still wait in {uploader.folder}. The next monitor with this --send delivers them."
-        )
+        warn(f"{len(waiting)} pieces still wait in {uploader.folder}. The next monitor with this --send delivers them.")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ecgnet.cli.main import Parser
 from ecgnet.errors import EcgnetError
 from ecgnet.files import atomic_path, data_root, refuse_overwrite
-from ecgnet.records.reading import best_lead, read
+from ecgnet.records.reading import read
 from ecgnet.records.record import Beats, Record
 
 _KINDS = {
@@ -60,11 +60,7 @@ def _figure(options: argparse.Namespace, overrides: list[str]) -> Figure:
         data.setup("fit")
         return pictures.kl_figure(data)
     record, beats = _load(options)
-    nearest = (
-        int(np.abs(beats.times - (1.0 if options.start is None else options.start)).argmin())
-        if len(beats)
-        else 0
-    )
+    nearest = int(np.abs(beats.times - (1.0 if options.start is None else options.start)).argmin()) if len(beats) else 0
     if options.kind == "beat":
         return pictures.beat_figure(record, beats, nearest)
     from ecgnet.training.checkpoints import find_checkpoint
@@ -76,26 +72,17 @@ def _figure(options: argparse.Namespace, overrides: list[str]) -> Figure:
 
 def plot(arguments: list[str]) -> None:
     parser = Parser("plot")
+    parser.add_argument("kind", choices=_KINDS, help="; ".join(f"{name}: {text}" for name, text in _KINDS.items()))
     parser.add_argument(
-        "kind", choices=_KINDS, help="; ".join(f"{name}: {text}" for name, text in _KINDS.items())
-    )
-    parser.add_argument(
-        "file",
-        nargs="?",
-        metavar="FILE",
-        help="a recording, a database's record such as mitdb/100, or simulated",
+        "file", nargs="?", metavar="FILE", help="a recording, a database's record such as mitdb/100, or simulated"
     )
     parser.add_argument("-o", "--out", type=Path, help="a .png, .svg or .pdf file (default: KIND.png)")
-    parser.add_argument(
-        "--start", type=float, metavar="S", help="where the strip starts, or the time of the beat"
-    )
+    parser.add_argument("--start", type=float, metavar="S", help="where the strip starts, or the time of the beat")
     parser.add_argument("--seconds", type=float, default=10.0, help="the strip's length (default: 10)")
     parser.add_argument("--lead")
     parser.add_argument("--fs", type=float, metavar="HZ")
     parser.add_argument("--model", help="label the beats with this exported model, not with the annotations")
-    parser.add_argument(
-        "--run", default="pretrained", help="a run folder or checkpoint (default: the shipped model)"
-    )
+    parser.add_argument("--run", default="pretrained", help="a run folder or checkpoint (default: the shipped model)")
     parser.add_argument("--config", help="for kl; options of `ecgnet fit` may follow")
     options, overrides = parser.parse_known_intermixed_args(arguments)
     if overrides and options.kind != "kl":

@@ -17,9 +17,7 @@ def predict(arguments: list[str]) -> int:
     parser.add_argument("--model", help="an exported model (default: the shipped one)")
     parser.add_argument("--lead", help="the lead to use (default: chosen, and named on standard error)")
     parser.add_argument("--fs", type=float, metavar="HZ", help="the rate of files that state none")
-    parser.add_argument(
-        "--beats", metavar="EXT", help="label the beats of this WFDB annotation file, such as atr"
-    )
+    parser.add_argument("--beats", metavar="EXT", help="label the beats of this WFDB annotation file, such as atr")
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="write a table, annotations, summary and report for each"
     )
@@ -37,9 +35,7 @@ def predict(arguments: list[str]) -> int:
             if options.beats:
                 from ecgnet.records.wfdb_files import read_annotations
 
-                reference = read_annotations(
-                    Path(f"{record.files[0].with_suffix('')}.{options.beats}"), record.fs
-                )
+                reference = read_annotations(Path(f"{record.files[0].with_suffix('')}.{options.beats}"), record.fs)
             analysis = model.analyse(record, reference, options.lead)
             if options.out:
                 names[record.name.casefold()] += 1
@@ -61,9 +57,7 @@ def predict(arguments: list[str]) -> int:
             warn(f"{file}: {message}")
         if to_stdout:
             rows = beat_rows(analysis.beats)
-            print_csv(
-                sys.stdout, None if several else COLUMNS, ((*row, file) for row in rows) if several else rows
-            )
+            print_csv(sys.stdout, None if several else COLUMNS, ((*row, file) for row in rows) if several else rows)
     if failed:
         raise EcgnetError(
             f"{len(failed)} of {len(options.files)} files failed: {', '.join(failed)}. The causes are above."

@@ -19,9 +19,7 @@ def score(arguments: list[str]) -> None:
     parser.add_argument("--lead", help="the lead to use")
     meanings = "; ".join(f"{name}: {meaning}" for name, (*_, meaning) in CONVENTIONS.items())
     parser.add_argument("--convention", choices=CONVENTIONS, default="papers", help=meanings)
-    parser.add_argument(
-        "--reference-beats", action="store_true", help="label the annotated beats instead of detecting"
-    )
+    parser.add_argument("--reference-beats", action="store_true", help="label the annotated beats instead of detecting")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     options = parser.parse_args(arguments)
     model, sources = load_model(options.model), open_datasets(options.datasets)

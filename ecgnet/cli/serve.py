@@ -17,9 +17,7 @@ def serve(arguments: list[str]) -> None:
     parser.add_argument(
         "--store", type=Path, required=True, metavar="DIR", help="the folder of the database and recordings"
     )
-    parser.add_argument(
-        "--host", default="127.0.0.1", help="the address to listen on (default: this machine only)"
-    )
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: this machine only)")
     parser.add_argument("--model", help="an exported model (default: the shipped one)")
     parser.add_argument(
         "--max-upload-mb", type=float, default=256, metavar="MB", help="the largest upload (default: 256)"
@@ -41,8 +39,6 @@ def serve(arguments: list[str]) -> None:
             note(f"Token: {token}")
         app = create_app(store, model, token, round(options.max_upload_mb * 2**20))
         if options.host not in ("127.0.0.1", "::1", "localhost"):
-            warn(
-                "other machines can reach this server, and HTTP is not encrypted. Put a TLS proxy in front of it."
-            )
+            warn("other machines can reach this server, and HTTP is not encrypted. Put a TLS proxy in front of it.")
         note(f"Serving on http://{options.host}:{listener.getsockname()[1]}")
         uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])

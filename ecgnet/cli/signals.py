@@ -24,16 +24,11 @@ def _parser(command: str, written: str) -> Parser:
 def compress(arguments: list[str]) -> None:
     parser = _parser("compress", ".ecgz")
     parser.add_argument(
-        "--max-prd",
-        type=float,
-        metavar="PERCENT",
-        help="the distortion allowed (default: the paper's threshold)",
+        "--max-prd", type=float, metavar="PERCENT", help="the distortion allowed (default: the paper's threshold)"
     )
     options = parser.parse_args(arguments)
     if options.out.suffix.lower() != ".ecgz":
-        raise EcgnetError(
-            f"{options.out} does not end in .ecgz, so nothing could read it. Give it such a name."
-        )
+        raise EcgnetError(f"{options.out} does not end in .ecgz, so nothing could read it. Give it such a name.")
     record = read(options.file, options.lead, options.fs)
     refuse_overwrite(options.out, record.files)
     content, leads = compress_record(record, None if options.max_prd is None else options.max_prd / 100)
@@ -65,7 +60,5 @@ def denoise(arguments: list[str]) -> None:
     record = read(options.file, options.lead, options.fs)
     check_target(options.out, record)
     filters = options.filters or ([] if options.model else ["wavelet", "detrend"])
-    write_record(
-        options.out, denoise_record(record, filters, load_model(options.model) if options.model else None)
-    )
+    write_record(options.out, denoise_record(record, filters, load_model(options.model) if options.model else None))
     print(options.out)

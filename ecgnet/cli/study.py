@@ -13,22 +13,14 @@ from ecgnet.training.studies import Study, plan_crossval, plan_sweep
 
 
 def _parser(command: str) -> Parser:
-    parser = Parser(
-        command, epilog="Any option of `ecgnet fit`, such as --trainer.max_epochs 2, applies to every run."
-    )
+    parser = Parser(command, epilog="Any option of `ecgnet fit`, such as --trainer.max_epochs 2, applies to every run.")
     parser.add_argument("--config", "-c", required=True, help="a YAML file, or a shipped config's name")
-    parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="the study's folder (default: under lightning_logs)"
-    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the study's folder (default: under lightning_logs)")
     parser.add_argument("--dry-run", action="store_true", help="list the runs and stop")
-    parser.add_argument(
-        "--workers", type=int, help="runs at once on this machine (default: by cores and memory)"
-    )
+    parser.add_argument("--workers", type=int, help="runs at once on this machine (default: by cores and memory)")
     parser.add_argument("--threads", type=int, default=1, help="threads in each run (default: 1)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
-    parser.add_argument(
-        "--trainer.default_root_dir", dest="root", type=Path, default=Path(), help=argparse.SUPPRESS
-    )
+    parser.add_argument("--trainer.default_root_dir", dest="root", type=Path, default=Path(), help=argparse.SUPPRESS)
     return parser
 
 
@@ -43,9 +35,7 @@ def _conduct(
         raise EcgnetError("--workers and --threads must be 1 or more.")
     if options.dry_run:
         for run in study.runs:
-            print(
-                f"{run.name}  {'done' if finished_result(out / 'runs' / run.name) else 'to do'}  {run.title}"
-            )
+            print(f"{run.name}  {'done' if finished_result(out / 'runs' / run.name) else 'to do'}  {run.title}")
         return
     results = study_outputs.run_study(study, out, options.workers, options.threads, options.scheduler)
     text, warning = finish(study, results, out)
@@ -67,15 +57,11 @@ def crossval(arguments: list[str]) -> None:
     parser.add_argument(
         "--protocol", choices=PROTOCOLS, default="subject", help="default: subject, whatever the config says"
     )
-    parser.add_argument(
-        "--seed_everything", type=int, metavar="SEED", help="the first seed (default: the config's)"
-    )
+    parser.add_argument("--seed_everything", type=int, metavar="SEED", help="the first seed (default: the config's)")
     options, overrides = parser.parse_known_args(arguments)
     folds = options.folds if options.folds is not None else 0 if options.repeats else 5
     repeats = 1 if options.repeats is None else options.repeats
-    study = plan_crossval(
-        options.config, overrides, folds, repeats, options.protocol, options.seed_everything
-    )
+    study = plan_crossval(options.config, overrides, folds, repeats, options.protocol, options.seed_everything)
     _conduct(study, options, "crossval", study_outputs.finish_crossval)
 
 

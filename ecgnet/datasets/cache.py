@@ -40,9 +40,7 @@ def _open(folder: Path) -> dict[str, np.ndarray] | None:
     """None if the entry is missing, or shorter than it says."""
     try:
         return {
-            name: np.memmap(folder / f"{name}.bin", entry["dtype"], "r", shape=tuple(entry["shape"])).view(
-                np.ndarray
-            )
+            name: np.memmap(folder / f"{name}.bin", entry["dtype"], "r", shape=tuple(entry["shape"])).view(np.ndarray)
             if all(entry["shape"])
             else np.empty(entry["shape"], entry["dtype"])
             for name, entry in json.loads((folder / _LAYOUT).read_text()).items()

@@ -34,12 +34,8 @@ DATABASES = {
         subsets={"ds1": DS1, "ds2": DS2, "paced": PACED},
         left_out=PACED,  # as ANSI/AAMI EC57 advises
     ),
-    "svdb": Database(
-        "MIT-BIH Supraventricular Arrhythmia Database", "Greenwald, 1990", 78, _physionet("svdb")
-    ),
-    "incartdb": Database(
-        "St Petersburg INCART 12-lead Arrhythmia Database", "INCART", 75, _physionet("incartdb")
-    ),
+    "svdb": Database("MIT-BIH Supraventricular Arrhythmia Database", "Greenwald, 1990", 78, _physionet("svdb")),
+    "incartdb": Database("St Petersburg INCART 12-lead Arrhythmia Database", "INCART", 75, _physionet("incartdb")),
     "nstdb": Database(
         "MIT-BIH Noise Stress Test Database",
         "Moody, Muldrow and Mark, 1984",

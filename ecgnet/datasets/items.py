@@ -47,9 +47,7 @@ def _labels(
         symbols, which = np.unique(arrays["symbol"], return_inverse=True)
         names, scheme = symbols.tolist(), scheme or "aami"
     elif unlabelled := [source.name for source in sources if source.label is None]:
-        raise EcgnetError(
-            f"record {unlabelled[0]} has no label. Whole records need a manifest.csv with labels."
-        )
+        raise EcgnetError(f"record {unlabelled[0]} has no label. Whole records need a manifest.csv with labels.")
     else:
         names, which, scheme = [source.label for source in sources], arrays["record"], scheme or "symbols"
     classes = class_symbols(scheme, names)
@@ -57,9 +55,7 @@ def _labels(
     labels = np.array([index.get(name, -1) for name in names], dtype=np.int16)[which]
     if len(classes) < 2 or labels.max() < 0:
         found = ", ".join(sorted(set(names)))
-        raise EcgnetError(
-            f"data.labels must give two or more classes from the data's labels, which are: {found}."
-        )
+        raise EcgnetError(f"data.labels must give two or more classes from the data's labels, which are: {found}.")
     return classes, labels
 
 
@@ -89,14 +85,8 @@ def select_items(
         size = min(split.copies_to, max(map(len, members)))
         copies = np.concatenate([np.resize(rows, size)[len(rows) :] for rows in originals])
         chosen = np.concatenate([*originals, copies])
-        noise = np.where(np.arange(len(chosen)) < len(chosen) - len(copies), 0, split.copy_noise).astype(
-            np.float32
-        )
-        arrays, row, label = (
-            with_noisy_copies(arrays, chosen, noise, seed),
-            np.arange(len(chosen)),
-            labels[chosen],
-        )
+        noise = np.where(np.arange(len(chosen)) < len(chosen) - len(copies), 0, split.copy_noise).astype(np.float32)
+        arrays, row, label = (with_noisy_copies(arrays, chosen, noise, seed), np.arange(len(chosen)), labels[chosen])
     elif split.protocol == "window":
         if views < 2:
             raise EcgnetError("the protocol window needs a representation that votes over time windows.")

@@ -2,11 +2,12 @@
 
 import csv
 import io
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
 from ecgnet.errors import EcgnetError, explained, warn
-from ecgnet.records.decoding import detect_encoding
+from ecgnet.records.decoding import read_text
 
 _MAX_BYTES = 64 << 20
 
@@ -19,14 +20,15 @@ class Row(NamedTuple):
 
 
 def _clean(cell: str) -> str:
-    return " ".join(cell.replace("\u200b", "").replace("\ufeff", "").replace("\x1a", "").split())
+    words = " ".join(unicodedata.normalize("NFKC", cell).split())
+    return "".join(filter(str.isprintable, words))
 
 
 def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The lower-case headings, and the rows below them with their line numbers."""
     if path.stat().st_size > _MAX_BYTES:
         raise EcgnetError(f"{path} is past the limit of {_MAX_BYTES >> 20} MiB for a manifest. Split it.")
-    text = path.read_text(detect_encoding(path), "replace")
+    text = read_text(path)
     for separator in ",;\t|":
         with explained(f"cannot read the manifest {path}"):
             reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -34,11 +36,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         for index, (_, row) in enumerate(rows[:50]):
             headings = [_clean(cell).lower() for cell in row]
             if "path" in headings and {"label", "subject"} & set(headings):
-                body = [
-                    (line, r)
-                    for line, r in rows[index + 1 :]
-                    if any(r) and r != row and not r[0].startswith("#")
-                ]
+                body = [(line, r) for line, r in rows[index + 1 :] if any(r) and r != row and not r[0].startswith("#")]
                 return headings, body
     raise EcgnetError(f"{path} has no heading line with the columns path, label and subject. Add one.")
 
@@ -60,16 +58,12 @@ def read_manifest(path: Path) -> list[Row]:
     rows = []
     for line, cells in body:
         cell = dict(zip(headings, cells, strict=False))
-        if empty := [
-            name for name in ("path", "label", "subject") if name in headings and not cell.get(name)
-        ]:
+        if empty := [name for name in ("path", "label", "subject") if name in headings and not cell.get(name)]:
             raise EcgnetError(f"line {line} of {path} has no {empty[0]}. Fill it in, or remove the line.")
         with explained(f"line {line} of {path} has the rate {cell.get('fs')!r}", "Give a number of Hz."):
             fs = float(cell["fs"].replace(",", ".")) if cell.get("fs") else None
         label = _clean(cell["label"]) if "label" in cell else None
-        rows.append(
-            Row(cell["path"].replace("\\", "/"), label, _clean(cell.get("subject", cell["path"])), fs)
-        )
+        rows.append(Row(cell["path"].replace("\\", "/"), label, _clean(cell.get("subject", cell["path"])), fs))
     if not rows:
         raise EcgnetError(f"{path} lists no records. Add a line for each.")
     _check_spelling([row.label for row in rows if row.label], "label", path)

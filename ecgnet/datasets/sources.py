@@ -53,9 +53,7 @@ def _load_file(path: Path, fs: float | None, annotations: Path | None) -> tuple[
     return record, read_annotations(annotations, record.fs) if annotations else None
 
 
-def _file_source(
-    dataset: str, path: Path, subject: str, label: str | None = None, fs: float | None = None
-) -> Source:
+def _file_source(dataset: str, path: Path, subject: str, label: str | None = None, fs: float | None = None) -> Source:
     annotations = path.with_suffix(".atr") if path.with_suffix(".atr").is_file() else None
     files = dict.fromkeys([path, *open_recording(path).companions, *filter(None, [annotations])])
     load = partial(_load_file, path, fs, annotations)
@@ -67,9 +65,7 @@ def _annotated_folder(folder: Path, dataset: str, subjects: dict[str, str]) -> l
     if not headers:
         raise EcgnetError(f"{folder} has no manifest.csv and no WFDB record with an .atr file. Add either.")
     return [
-        _file_source(
-            dataset, path, subjects.get(path.stem) or f"{dataset}-{header_subject(path) or path.stem}"
-        )
+        _file_source(dataset, path, subjects.get(path.stem) or f"{dataset}-{header_subject(path) or path.stem}")
         for path in headers
     ]
 
@@ -123,9 +119,7 @@ def _catalogued(name: str, choice: str) -> list[Source]:
         return [source for source in sources if choice or source.name not in database.left_out]
     wanted = database.subsets.get(choice.lower()) or choice.split("+")
     if missing := sorted(set(wanted) - {source.name for source in sources}):
-        raise EcgnetError(
-            f"{folder} lacks the annotated records {', '.join(missing)}. Add them or choose others."
-        )
+        raise EcgnetError(f"{folder} lacks the annotated records {', '.join(missing)}. Add them or choose others.")
     return [source for source in sources if source.name in wanted]
 
 

@@ -52,9 +52,7 @@ class Split:
     def __post_init__(self) -> None:
         test = 1 / self.folds if self.folds > 1 else self.test
         if min(test, self.val) < 0 or test + self.val > 1:
-            raise EcgnetError(
-                f"split.test {test:g} and split.val {self.val:g} must be shares that sum to at most 1."
-            )
+            raise EcgnetError(f"split.test {test:g} and split.val {self.val:g} must be shares that sum to at most 1.")
         if self.folds == 1 or not 0 <= self.fold < max(self.folds, 1):
             raise EcgnetError("split.folds must be 0 or at least 2, and split.fold must be below it.")
         if self.folds and self.protocol == "ds1_ds2":
@@ -66,9 +64,7 @@ def _deal_items(labels: np.ndarray, shares: Sequence[float], rng: np.random.Gene
     parts = np.empty(len(labels), dtype=np.int64)
     for label in np.unique(labels):
         members = rng.permutation(np.flatnonzero(labels == label))
-        parts[members] = np.searchsorted(
-            np.cumsum(shares)[:-1], (np.arange(len(members)) + 0.5) / len(members)
-        )
+        parts[members] = np.searchsorted(np.cumsum(shares)[:-1], (np.arange(len(members)) + 0.5) / len(members))
     return parts
 
 
@@ -95,9 +91,7 @@ def _deal_groups(
         untrained = (held[0] == 0).sum()
         return float(((np.sqrt(held) - np.sqrt(target.clip(0))[:, None]) ** 2).sum() + 10 * untrained)
 
-    return min(
-        (rng.permutation(np.repeat(np.arange(len(sizes)), sizes)) for _ in range(_DRAWS)), key=unevenness
-    )[group]
+    return min((rng.permutation(np.repeat(np.arange(len(sizes)), sizes)) for _ in range(_DRAWS)), key=unevenness)[group]
 
 
 def _standard_division(sources: Sequence[Source]) -> np.ndarray:
@@ -107,9 +101,7 @@ def _standard_division(sources: Sequence[Source]) -> np.ndarray:
     return np.array([TRAIN if name in DS1 else TEST if name in DS2 else UNUSED for name in names])
 
 
-def divide(
-    split: Split, labels: np.ndarray, record: np.ndarray, sources: Sequence[Source], seed: int
-) -> np.ndarray:
+def divide(split: Split, labels: np.ndarray, record: np.ndarray, sources: Sequence[Source], seed: int) -> np.ndarray:
     """(items,) TRAIN, VAL, TEST or UNUSED, from each item's class and its index into `sources`."""
     rng = np.random.default_rng(seed)
     subjects = np.unique([source.subject for source in sources], return_inverse=True)[1][record]

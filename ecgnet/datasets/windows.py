@@ -45,9 +45,7 @@ def _items(record: Record, beats: Beats | None, leads: list[int], how: Preparati
     return {"windows": windows, "context": context, "sample": samples, "symbol": symbols.astype("U1")}
 
 
-def _blocks(
-    sources: Sequence[Source], how: Preparation, each_lead: bool, other_lead: bool
-) -> Iterator[Block]:
+def _blocks(sources: Sequence[Source], how: Preparation, each_lead: bool, other_lead: bool) -> Iterator[Block]:
     for index, source in enumerate(tqdm(sources, desc="Preparing", unit="record", leave=False, delay=1)):
         record, beats = source.load()
         if record.unit != "mV" and not how.normalise:
@@ -59,10 +57,7 @@ def _blocks(
                 other = _items(record, beats, [(lead + 1) % len(all_leads) for lead in leads], how)
                 block |= {"other_windows": other["windows"], "other_context": other["context"]}
             count = len(block["sample"])
-            yield block | {
-                "record": np.full(count, index, np.int32),
-                "lead": np.full(count, leads[0], np.int16),
-            }
+            yield block | {"record": np.full(count, index, np.int32), "lead": np.full(count, leads[0], np.int16)}
 
 
 def prepare_windows(
@@ -82,22 +77,15 @@ def prepare_windows(
     return CachedArrays(key, lambda: _blocks(sources, how, each_lead, other_lead))
 
 
-def with_noisy_copies(
-    arrays: CachedArrays, originals: np.ndarray, noise: np.ndarray, seed: int
-) -> CachedArrays:
+def with_noisy_copies(arrays: CachedArrays, originals: np.ndarray, noise: np.ndarray, seed: int) -> CachedArrays:
     """The rows `originals` of `arrays`, each with Gaussian noise of standard deviation `noise` (rows,)."""
 
     def blocks() -> Iterator[Block]:
         rng = np.random.default_rng(seed)
         for start in range(0, len(originals), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            block = {
-                name: arrays[name][originals[rows]]
-                for name in ("windows", "context", "record", "lead", "sample")
-            }
-            block["windows"] += noise[rows, None, None] * rng.standard_normal(
-                block["windows"].shape, np.float32
-            )
+            block = {name: arrays[name][originals[rows]] for name in ("windows", "context", "record", "lead", "sample")}
+            block["windows"] += noise[rows, None, None] * rng.standard_normal(block["windows"].shape, np.float32)
             yield block
 
     recipe = hashlib.sha256(originals.tobytes() + noise.tobytes()).hexdigest()

@@ -31,9 +31,7 @@ class CausalFilter:
         if self._state is None:  # start at rest on the first value, so that an offset causes no swing
             self._last = block[~missing][0]
             self._state = self._at_rest * self._last
-        held = np.append(self._last, block)[
-            np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(block) + 1)))
-        ]
+        held = np.append(self._last, block)[np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(block) + 1)))]
         filtered, self._state = sps.sosfilt(self._sections, held, zi=self._state)
         self._last = held[-1]
         return np.where(missing, np.nan, filtered)

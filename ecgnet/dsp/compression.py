@@ -49,11 +49,7 @@ def _compress_lead(name: str, values: np.ndarray, max_prd: float | None) -> tupl
     if max_prd is None:
         # An ADC's offset is not signal, and would count as nearly all of the energy.
         return _code(
-            name,
-            values,
-            bands,
-            balanced_threshold(np.concatenate(decompose(filled - filled.mean()))),
-            _FINE_STEP,
+            name, values, bands, balanced_threshold(np.concatenate(decompose(filled - filled.mean()))), _FINE_STEP
         )
     low, high = np.log((float(filled.std()) or 1.0) * max_prd * np.array([0.3, 100]))
     best = _code(name, values, bands, np.exp(low), _COARSE_STEP)
@@ -74,9 +70,6 @@ def compress(record: Record, max_prd: float | None = None) -> tuple[bytes, list[
     """
     if max_prd is not None and not 0 < max_prd < 1:
         raise EcgnetError("the largest PRD must lie between 0 and 100%.")
-    leads = [
-        _compress_lead(name, values, max_prd)
-        for name, values in zip(record.leads, record.signal, strict=True)
-    ]
+    leads = [_compress_lead(name, values, max_prd) for name, values in zip(record.leads, record.signal, strict=True)]
     content = encode([coded for coded, _ in leads], WAVELET, record.fs, record.signal.shape[1], record.unit)
     return content, [fidelity for _, fidelity in leads]

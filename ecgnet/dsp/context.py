@@ -10,6 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 # The next beat is not awaited longer than this, so that a stream can report within 3 s.
 NEXT_BEAT_CAP_S = 1.8
 RHYTHM_FEATURES = 19
+# Columns of `rhythm_features` that augmentation reads, and the factor on all of them.
+TO_MEAN, TO_LOCAL, NEXT_TO_THIS, DISORDER, FEATURE_GAIN = 0, 4, 6, 14, 4
 SHAPE_FEATURES = 6
 ATRIAL_FEATURES = 2
 # The start of a fast run is remembered for this many times `history`: some go on for minutes.
@@ -102,7 +104,7 @@ def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> n
         this - np.log(_trailing_mean(filled**2, memory, items) / _trailing_mean(filled, memory, items)),
         *_since_jump(before, memory, items),
     ]
-    return np.clip(4 * np.column_stack(columns), -5, 5).astype(np.float32)
+    return np.clip(FEATURE_GAIN * np.column_stack(columns), -5, 5).astype(np.float32)
 
 
 def typical_beats(
@@ -133,9 +135,7 @@ def _likeness(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return -0.4 * np.log(((one - other) ** 2).sum(axis=-1) / energy + 0.005)
 
 
-def shape_features(
-    qrs: np.ndarray, template: np.ndarray, intervals: np.ndarray, items: np.ndarray
-) -> np.ndarray:
+def shape_features(qrs: np.ndarray, template: np.ndarray, intervals: np.ndarray, items: np.ndarray) -> np.ndarray:
     """(items, SHAPE_FEATURES): whether the beats around each item look typical.
 
     Args:

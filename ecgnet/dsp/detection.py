@@ -40,9 +40,7 @@ def detector_input(values: np.ndarray) -> np.ndarray:
     height[:220] = height[:221].max()  # the start has no past to look at
     log_height = np.log(np.maximum(height, np.float32(1e-20)))
     # A level that fell to nothing would blow up the first beats after a silence.
-    level = np.maximum(
-        ndimage.uniform_filter1d(log_height, 841, origin=420, mode="nearest"), log_height - 1.5
-    )
+    level = np.maximum(ndimage.uniform_filter1d(log_height, 841, origin=420, mode="nearest"), log_height - 1.5)
     return np.arcsinh(2 * band * np.exp(-level))
 
 
@@ -70,10 +68,7 @@ def _peaks(values: np.ndarray, weights: Path) -> np.ndarray:
 
 
 def detect_beats(
-    values: np.ndarray,
-    fs: float,
-    gaps: np.ndarray | None = None,
-    weights: Path = PRETRAINED / "detector.onnx",
+    values: np.ndarray, fs: float, gaps: np.ndarray | None = None, weights: Path = PRETRAINED / "detector.onnx"
 ) -> np.ndarray:
     """Samples of the beats in one lead.
 

@@ -89,7 +89,9 @@ class Preparation:
 
     @property
     def context_size(self) -> int:
-        return self.rhythm * context.RHYTHM_FEATURES + self.neighbours * (context.ATRIAL_FEATURES + context.SHAPE_FEATURES)
+        return self.rhythm * context.RHYTHM_FEATURES + self.neighbours * (
+            context.ATRIAL_FEATURES + context.SHAPE_FEATURES
+        )
 
     def lead_indices(self, record: Record) -> list[int]:
         return [
@@ -118,9 +120,7 @@ def _condition(signal: np.ndarray, fs: float, how: Preparation, gaps: np.ndarray
     return signal if how.filter_windows else apply_filters(signal, how.fs, how.filters)
 
 
-def cut_beats(
-    signal: np.ndarray, fs: float, beats: np.ndarray, how: Preparation, gaps: np.ndarray
-) -> np.ndarray:
+def cut_beats(signal: np.ndarray, fs: float, beats: np.ndarray, how: Preparation, gaps: np.ndarray) -> np.ndarray:
     """Resample and filter a (leads, time) signal and cut (beats, leads, time) windows, an hour at a time."""
     windows = np.zeros((len(beats), len(signal), len(how.offsets)), dtype=np.float32)
     ratio = float(rate_ratio(fs, how.fs))
@@ -186,15 +186,11 @@ def prepare_beats(
         yield add_context(windows, intervals, how, np.arange(start, min(start + _ITEMS_AT_ONCE, len(beats))))
 
 
-def prepare_record(
-    signal: np.ndarray, fs: float, how: Preparation, name: str
-) -> tuple[np.ndarray, np.ndarray]:
+def prepare_record(signal: np.ndarray, fs: float, how: Preparation, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The first `how.length` samples of a (leads, time) signal, as one item with no context features."""
     seconds = how.length / how.fs
     part = _condition(signal[:, : round((seconds + _MARGIN_S) * fs)], fs, how, np.empty((0, 2), np.int64))
     if part.shape[1] < how.length:
-        raise EcgnetError(
-            f"record {name} lasts {signal.shape[1] / fs:.1f} s, and the model needs {seconds:g} s."
-        )
+        raise EcgnetError(f"record {name} lasts {signal.shape[1] / fs:.1f} s, and the model needs {seconds:g} s.")
     window = apply_filters(part[:, : how.length], how.fs, how.filters if how.filter_windows else [])
     return window[None], np.empty((1, 0), dtype=np.float32)

@@ -26,14 +26,10 @@ def beat_matrix(reference: Beats, found: Beats, convention: str = "papers") -> n
     """(6, 6) counts of reference (rows) against found (columns): N, S, V, F, Q, and no beat."""
     scheme, start_s, _ = CONVENTIONS[convention]
     index = {symbol: _LABELS.index(name) for symbol, name in symbol_classes(SCHEMES[scheme]).items()}
-    true, called = (
-        np.array([index.get(x, 4) for x in beats.labels.tolist()], int) for beats in (reference, found)
-    )
+    true, called = (np.array([index.get(x, 4) for x in beats.labels.tolist()], int) for beats in (reference, found))
     # Match before anything is left out, or a pair that straddles a boundary becomes a miss.
     partner = match_beats(reference.samples, found.samples, MATCH_WINDOW_S * reference.fs)
-    counted, extra = (
-        scored(b.samples, reference.unscored, start_s * reference.fs) for b in (reference, found)
-    )
+    counted, extra = (scored(b.samples, reference.unscored, start_s * reference.fs) for b in (reference, found))
     extra[partner[partner >= 0]] = False
     matrix = np.zeros((6, 6), dtype=np.int64)
     np.add.at(matrix, (true[counted], np.append(called, _NO_BEAT)[partner[counted]]), 1)
@@ -68,9 +64,7 @@ def ec57_report(matrices: Mapping[str, np.ndarray], convention: str) -> dict[str
     average: dict[str, dict[str, float | None]] = {kind: {} for kind in KINDS}
     for kind in KINDS:
         for figure in ("sensitivity", "precision", "f1"):
-            values = [
-                r[kind][figure] for r in records.values() if r[kind]["beats"] and r[kind][figure] is not None
-            ]
+            values = [r[kind][figure] for r in records.values() if r[kind]["beats"] and r[kind][figure] is not None]
             average[kind][figure] = ratio(sum(values), len(values))
     total = np.sum(list(matrices.values()), axis=0)
     return {

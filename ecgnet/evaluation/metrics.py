@@ -83,9 +83,7 @@ def stored_matrix(fields: dict[str, Any]) -> np.ndarray:
     return np.column_stack([fields["confusion"], fields["declined"]])
 
 
-def bootstrap_intervals(
-    by_subject: np.ndarray, classes: Sequence[str], seed: int = 0
-) -> dict[str, list[float]]:
+def bootstrap_intervals(by_subject: np.ndarray, classes: Sequence[str], seed: int = 0) -> dict[str, list[float]]:
     """95% percentile intervals of the pooled figures, from resampling the (subjects, classes, classes + 1) matrices."""
     subjects = len(by_subject)
     draws = np.random.default_rng(seed).multinomial(subjects, np.full(subjects, 1 / subjects), _RESAMPLES)

@@ -18,18 +18,14 @@ def heart_rate(beats: Beats, gaps: np.ndarray) -> np.ndarray:
         return np.empty(0)
     intervals = beat_intervals(beats.samples, beats.fs, gaps)[:-1]
     known = intervals > 0
-    seconds, count = (
-        np.convolve(x, np.ones(RATE_BEATS))[: len(beats)] for x in (np.nan_to_num(intervals), known)
-    )
+    seconds, count = (np.convolve(x, np.ones(RATE_BEATS))[: len(beats)] for x in (np.nan_to_num(intervals), known))
     return np.where(known, 60 * count / np.maximum(seconds, 1e-9), np.nan)
 
 
 def summarise_rhythm(beats: Beats, gaps: np.ndarray, classes: list[str]) -> dict[str, Any]:
     """Plain data for the JSON summary. Nothing is counted across a gap."""
     times, intervals = beats.times.round(3), beat_intervals(beats.samples, beats.fs, gaps)[: len(beats)]
-    counts = {
-        name: int((beats.labels == name).sum()) for name in dict.fromkeys([*classes, *beats.labels.tolist()])
-    }
+    counts = {name: int((beats.labels == name).sum()) for name in dict.fromkeys([*classes, *beats.labels.tolist()])}
     rates = heart_rate(beats, gaps)
     rate = None
     if np.isfinite(rates).any():
@@ -43,12 +39,7 @@ def summarise_rhythm(beats: Beats, gaps: np.ndarray, classes: list[str]) -> dict
         links = true_runs(is_class[:-1] & is_class[1:] & np.isfinite(intervals[1:]))
         couplets[name] = int((np.diff(links) == 1).sum())
         runs += [
-            {
-                "label": name,
-                "start_s": float(times[first]),
-                "end_s": float(times[last]),
-                "beats": int(last - first + 1),
-            }
+            {"label": name, "start_s": float(times[first]), "end_s": float(times[last]), "beats": int(last - first + 1)}
             for first, last in links
             if last - first > 1
         ]

@@ -76,9 +76,7 @@ class Alerts:
                 events += self._set(kind, excess > -_HYSTERESIS_BPM * (kind in self.active), time_s)
         return events
 
-    def tick(
-        self, time_s: float, lost_for_s: float, quiet_since_s: float | None, quiet_for_s: float
-    ) -> list[Event]:
+    def tick(self, time_s: float, lost_for_s: float, quiet_since_s: float | None, quiet_for_s: float) -> list[Event]:
         """`lost_for_s` is how long there has been no signal; `quiet_for_s`, a signal with surely no beat."""
         lost = lost_for_s >= self.thresholds.signal_lost
         events = self._set("signal_lost", lost, time_s)

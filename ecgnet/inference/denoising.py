@@ -26,11 +26,7 @@ def _autoencode(values: np.ndarray, fs: float, model: Model) -> np.ndarray:
         [np.linspace(a, b, int((b - a) / hop) + 1, endpoint=False) for a, b in pairwise(beats)] + [beats[-1:]]
     )
     padded = np.pad(signal, (how.before, how.after), mode="edge")
-    total, weight, taper = (
-        np.zeros(len(padded)),
-        np.zeros(len(padded)),
-        np.hanning(len(how.offsets) + 2)[1:-1],
-    )
+    total, weight, taper = (np.zeros(len(padded)), np.zeros(len(padded)), np.hanning(len(how.offsets) + 2)[1:-1])
     for start in range(0, len(centres), _WINDOWS_AT_ONCE):
         taps = centres[start : start + _WINDOWS_AT_ONCE, None].astype(int) + np.arange(len(how.offsets))
         np.add.at(total, taps, model.run(padded[taps][:, None], np.empty((len(taps), 0)))[:, 0] * taper)

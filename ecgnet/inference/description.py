@@ -40,10 +40,7 @@ class Description:
 
     def has_met(self, source: "Source") -> bool:
         """Whether the model learned from this record, wherever it lies now, or from its subject."""
-        return (
-            source.subject in self.training["subjects"]
-            or source.fingerprint in self.training["records"].values()
-        )
+        return source.subject in self.training["subjects"] or source.fingerprint in self.training["records"].values()
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **asdict(self)}

@@ -30,11 +30,7 @@ class LineParser:
         for line in lines:
             text = line.removeprefix(b"\xef\xbb\xbf").strip().replace(b"!", b"nan")
             try:
-                if (
-                    len(line) > _LONGEST_LINE
-                    or b"_" in text
-                    or (text and abs(value := float(text)) > _LARGEST_VALUE)
-                ):
+                if len(line) > _LONGEST_LINE or b"_" in text or (text and abs(value := float(text)) > _LARGEST_VALUE):
                     raise ValueError
             except ValueError:
                 self.garbled += 1

@@ -82,9 +82,7 @@ class Model:
     def classify(self, windows: np.ndarray, context: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(items,) labels and their probabilities."""
         if self.description.kind != "classifier":
-            raise EcgnetError(
-                f"{self.path} is a {self.description.kind}. Use it with `ecgnet denoise --model`."
-            )
+            raise EcgnetError(f"{self.path} is a {self.description.kind}. Use it with `ecgnet denoise --model`.")
         probabilities = self.run(windows, context)
         return np.array(self.description.outputs)[probabilities.argmax(axis=1)], probabilities.max(axis=1)
 
@@ -103,9 +101,7 @@ class Model:
                 for name in (lead.split(",") if len(how.leads) > 1 else [lead])
             ]
             if len(chosen) != len(how.leads):
-                raise EcgnetError(
-                    f"the model takes {len(how.leads)} leads. Name as many, with commas between."
-                )
+                raise EcgnetError(f"the model takes {len(how.leads)} leads. Name as many, with commas between.")
             return chosen, []
         if len(how.leads) > 1 or how.leads == ["auto"]:
             return how.lead_indices(record), []
@@ -115,23 +111,17 @@ class Model:
         index = best_lead(record)
         return [index], [f"the model was trained on lead {how.leads[0]}, and is given {record.leads[index]}."]
 
-    def analyse(
-        self, record: Record, beats: Beats | np.ndarray | None = None, lead: str | None = None
-    ) -> Analysis:
+    def analyse(self, record: Record, beats: Beats | np.ndarray | None = None, lead: str | None = None) -> Analysis:
         """`predict`, with the leads used, the gaps and the warnings as values."""
         how, fs = self.description.preparation, record.fs
         indices, warnings = self._choose_leads(record, lead)
         signal = record.signal[indices] if len(indices) > 1 else record.signal[indices[0], None]
         gaps = find_gaps(signal[0], fs)
         if record.unit != "mV" and not (how.normalise or "unit" in how.filters):
-            warnings.append(
-                "the file states no unit, and this model depends on it. Its values are taken as mV."
-            )
+            warnings.append("the file states no unit, and this model depends on it. Its values are taken as mV.")
         if how.task == "records":
             if not has_signal(signal[0, : round(how.length / how.fs * fs)]):
-                raise EcgnetError(
-                    f"record {record.name} is mostly flat or missing. Choose another lead with --lead."
-                )
+                raise EcgnetError(f"record {record.name} is mostly flat or missing. Choose another lead with --lead.")
             samples, inputs = np.zeros(1, np.int64), [prepare_record(signal, fs, how, record.name)]
         else:
             samples = detect_beats(signal[0], fs, gaps) if beats is None else _given_samples(beats, record)
@@ -146,19 +136,10 @@ class Model:
         warnings += beat_warnings(signal[0], found, gaps) if how.task == "beats" else []
         leads = tuple(record.leads[index] for index in indices)
         return Analysis(
-            record.name,
-            leads,
-            signal[0],
-            found,
-            gaps,
-            warnings,
-            list(self.description.classes),
-            how.task == "records",
+            record.name, leads, signal[0], found, gaps, warnings, list(self.description.classes), how.task == "records"
         )
 
-    def predict(
-        self, record: Record, beats: Beats | np.ndarray | None = None, lead: str | None = None
-    ) -> Beats:
+    def predict(self, record: Record, beats: Beats | np.ndarray | None = None, lead: str | None = None) -> Beats:
         """Find and label the beats of `record`. A whole-record model gives one label, at sample 0.
 
         Args:
@@ -180,11 +161,7 @@ def incomplete(samples: np.ndarray, fs: float, gaps: np.ndarray, length: int) ->
 def _given_samples(beats: Beats | np.ndarray, record: Record) -> np.ndarray:
     samples = beats.samples * (record.fs / beats.fs) if isinstance(beats, Beats) else np.asarray(beats)
     samples = np.round(samples).astype(np.int64)
-    if (
-        samples.ndim != 1
-        or (np.diff(samples) < 0).any()
-        or ((samples < 0) | (samples > record.signal.shape[1])).any()
-    ):
+    if samples.ndim != 1 or (np.diff(samples) < 0).any() or ((samples < 0) | (samples > record.signal.shape[1])).any():
         raise EcgnetError(
             f"the given beats are out of order, or lie outside record {record.name}. Check that they are its own."
         )

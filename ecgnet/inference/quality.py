@@ -38,13 +38,9 @@ def beat_warnings(values: np.ndarray, beats: Beats, gaps: np.ndarray) -> list[st
     warnings = []
     minutes = (len(values) - np.diff(gaps).sum()) / beats.fs / 60
     if len(beats) < MIN_CONTEXT_BEATS:
-        warnings.append(
-            f"with {len(beats)} beats there is too little rhythm context: the labels are unreliable."
-        )
+        warnings.append(f"with {len(beats)} beats there is too little rhythm context: the labels are unreliable.")
     if minutes > 0.15 and not 20 <= len(beats) / minutes <= 250:
-        warnings.append(
-            f"{len(beats) / minutes:.0f} beats a minute is hardly possible. Check the rate and the lead."
-        )
+        warnings.append(f"{len(beats) / minutes:.0f} beats a minute is hardly possible. Check the rate and the lead.")
     elif len(beats) >= MIN_CONTEXT_BEATS and not _beats_recur(values, beats):
         warnings.append("the beats do not look alike: the signal is very noisy, or no ECG.")
     if len(beats) >= MIN_CONTEXT_BEATS and (share := np.mean(beats.labels == UNREADABLE)) > 0.2:

@@ -29,9 +29,7 @@ def summary(analysis: Analysis) -> dict[str, Any]:
         "lead": ",".join(analysis.leads),
         "fs": beats.fs,
         "duration_s": round(len(analysis.signal) / beats.fs, 3),
-        "gaps": [
-            {"start_s": start, "end_s": end} for start, end in (analysis.gaps / beats.fs).round(3).tolist()
-        ],
+        "gaps": [{"start_s": start, "end_s": end} for start, end in (analysis.gaps / beats.fs).round(3).tolist()],
         "warnings": analysis.warnings,
     }
     if analysis.whole_record:

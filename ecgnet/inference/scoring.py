@@ -33,13 +33,10 @@ def score_records(
             f"the model was trained on {len(seen)} of these {len(sources)} records or their subjects ({names}), so the figures overstate it."
         )
     if not reference_beats and any(source.subject.startswith(_DETECTOR_SUBJECTS) for source in sources):
-        warn(
-            "the beat detector learned from MIT-BIH. The docs give its figures on records that it never saw."
-        )
+        warn("the beat detector learned from MIT-BIH. The docs give its figures on records that it never saw.")
     # A class such as "ventricular" is scored as the annotation symbol that it stands for.
     symbols = {
-        name: name if name in BEAT_SYMBOLS else (members or ["Q"])[0]
-        for name, members in description.classes.items()
+        name: name if name in BEAT_SYMBOLS else (members or ["Q"])[0] for name, members in description.classes.items()
     }
     matrices = {}
     for source in tqdm(sources, desc="Scoring", unit="record", leave=False, delay=1):

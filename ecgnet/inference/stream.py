@@ -36,17 +36,11 @@ class Monitor:
         samples: How many samples have been handled.
     """
 
-    def __init__(
-        self, model: Model, fs: float, thresholds: Thresholds | None = None, mains_hz: float = 50
-    ) -> None:
+    def __init__(self, model: Model, fs: float, thresholds: Thresholds | None = None, mains_hz: float = 50) -> None:
         check_size(fs)
         how = model.description.preparation
         fits = how.task == "beats" and len(how.leads) == 1 and how.after <= 0.75 * how.fs
-        if (
-            not fits
-            or model.description.kind != "classifier"
-            or WHOLE_RECORD_FILTERS.intersection(how.filters)
-        ):
+        if not fits or model.description.kind != "classifier" or WHOLE_RECORD_FILTERS.intersection(how.filters):
             raise EcgnetError(
                 f"{model.path.name} cannot follow a stream. Use a classifier of single-lead beats, with windows "
                 "that end within 0.75 s of the beat and no whole-record filter."
@@ -90,11 +84,7 @@ class Monitor:
         oldest = max(self._last_beat + _SAME_BEAT_S * self.fs, self.samples - LATEST_REPORT_S * self.fs)
         beats = beats[beats + origin > oldest]
         ages = (len(self.signal) - beats) / self.fs
-        ready = (
-            (np.append(ages[1:], 0) >= _SETTLED_S)[: len(beats)]
-            | (ages >= NEXT_BEAT_CAP_S + _SETTLED_S)
-            | final
-        )
+        ready = (np.append(ages[1:], 0) >= _SETTLED_S)[: len(beats)] | (ages >= NEXT_BEAT_CAP_S + _SETTLED_S) | final
         events = self._label(beats[: ready.sum() + 1], int(ready.sum()), gaps, origin) if ready.any() else []
         return events + self._tick(beats[~ready] + origin)
 
@@ -111,23 +101,12 @@ class Monitor:
             np.concatenate([self._windows, windows]),
             np.concatenate([self._intervals, intervals, [np.nan]]),
         )
-        labels, confidence = self.model.classify(
-            *add_context(windows, intervals, self.how, past + np.arange(count))
-        )
+        labels, confidence = self.model.classify(*add_context(windows, intervals, self.how, past + np.arange(count)))
         cut_off = incomplete(beats[:count], self.fs, gaps, len(self.signal))
         labels[cut_off], confidence[cut_off] = UNREADABLE, 0
         remembered = slice(max(0, past + count - self.how.beats_remembered), past + count)
-        self._windows, self._intervals, self._last_beat = (
-            windows[remembered],
-            intervals[remembered],
-            times[count],
-        )
-        columns = (
-            (times[1:] / self.fs).tolist(),
-            labels.tolist(),
-            confidence.tolist(),
-            intervals[past:].tolist(),
-        )
+        self._windows, self._intervals, self._last_beat = (windows[remembered], intervals[remembered], times[count])
+        columns = ((times[1:] / self.fs).tolist(), labels.tolist(), confidence.tolist(), intervals[past:].tolist())
         return [event for beat in zip(*columns, strict=False) for event in self.alerts.beat(*beat)]
 
     def _tick(self, unreported: np.ndarray) -> list[Event]:
@@ -138,8 +117,5 @@ class Monitor:
         quiet_for = self.samples / self.fs - _SETTLED_S - quiet_since
         lost_for = (end - start) / self.fs if end == self.samples else 0.0
         return self.alerts.tick(
-            self.samples / self.fs,
-            lost_for,
-            None if len(unreported) or going_flat else quiet_since,
-            quiet_for,
+            self.samples / self.fs, lost_for, None if len(unreported) or going_flat else quiet_since, quiet_for
         )

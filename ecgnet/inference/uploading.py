@@ -34,17 +34,13 @@ class Uploader:
         spool: Where pieces wait, in a folder for each server. By default in the user's data folder.
     """
 
-    def __init__(
-        self, url: str, token: str, fs: float, piece_s: float = 60, spool: Path | None = None
-    ) -> None:
+    def __init__(self, url: str, token: str, fs: float, piece_s: float = 60, spool: Path | None = None) -> None:
         if urlsplit(url).scheme not in ("http", "https") or not urlsplit(url).netloc:
             raise EcgnetError(f"{url!r} is no server address. Write it as http://127.0.0.1:8000.")
         if not 1 <= piece_s <= 3600:
             raise EcgnetError("a piece lasts from 1 to 3,600 seconds.")
         self.url = url.rstrip("/").removesuffix(_ROUTE) + _ROUTE
-        self.folder = (spool or user_data_path("ecgnet") / "spool") / hashlib.sha256(
-            self.url.encode()
-        ).hexdigest()[:12]
+        self.folder = (spool or user_data_path("ecgnet") / "spool") / hashlib.sha256(self.url.encode()).hexdigest()[:12]
         self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         self._token, self._fs, self._piece = token, fs, round(piece_s * fs)
         self._blocks: list[np.ndarray] = []
@@ -65,8 +61,7 @@ class Uploader:
     def _save(self, count: int) -> None:
         held = np.concatenate(self._blocks)
         write_record(
-            self.folder / f"{self._stream}-{self._pieces:06d}.npz",
-            Record(held[:count], self._fs, ("ECG",), unit=""),
+            self.folder / f"{self._stream}-{self._pieces:06d}.npz", Record(held[:count], self._fs, ("ECG",), unit="")
         )
         self._blocks, self._held, self._pieces = [held[count:]], self._held - count, self._pieces + 1
         self._wake.set()
@@ -79,9 +74,7 @@ class Uploader:
         headers = {"Authorization": f"Bearer {self._token}", "Idempotency-Key": piece.stem}
         try:
             files = {"file": (piece.name, piece.read_bytes())}
-            response = requests.post(
-                self.url, files=files, headers=headers, timeout=_TIMEOUT_S, allow_redirects=False
-            )
+            response = requests.post(self.url, files=files, headers=headers, timeout=_TIMEOUT_S, allow_redirects=False)
             if response.status_code in _REFUSALS:
                 piece.rename(piece.with_name(f"refused-{piece.name}"))
                 warn(f"the server refused a piece ({response.text[:200]}). It is kept in {self.folder}.")

@@ -16,9 +16,7 @@ class ConvAutoencoder(nn.Module):
         super().__init__()
         pairs = list(pairwise([input_shape[0], *channels]))
         self.encoder = nn.ModuleList(nn.Conv1d(a, b, 8, stride=2, padding=3) for a, b in pairs)
-        self.decoder = nn.ModuleList(
-            nn.ConvTranspose1d(b, a, 8, stride=2, padding=3) for a, b in reversed(pairs)
-        )
+        self.decoder = nn.ModuleList(nn.ConvTranspose1d(b, a, 8, stride=2, padding=3) for a, b in reversed(pairs))
 
     def forward(self, windows: Tensor) -> Tensor:
         mean, time = windows.mean(dim=-1, keepdim=True), windows.shape[-1]

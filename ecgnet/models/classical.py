@@ -21,18 +21,14 @@ class _Parzen(nn.Module):
         super().__init__()
         # MATLAB's meaning of spread: the kernel is 0.5 at that distance.
         self.sharpness = float(np.log(2) / spread**2)
-        self.patterns = nn.ParameterList(
-            nn.Parameter(torch.from_numpy(p), requires_grad=False) for p in patterns
-        )
+        self.patterns = nn.ParameterList(nn.Parameter(torch.from_numpy(p), requires_grad=False) for p in patterns)
 
     def forward(self, table: Tensor) -> Tensor:
         # float64: so narrow a kernel magnifies the rounding of |a|² + |b|² - 2ab ten thousand times.
         table, sums = table.double(), []
         for patterns in self.patterns:
             wide = patterns.double()
-            exponents = torch.addmm(
-                -self.sharpness * (wide * wide).sum(1), table, wide.T, alpha=2 * self.sharpness
-            )
+            exponents = torch.addmm(-self.sharpness * (wide * wide).sum(1), table, wide.T, alpha=2 * self.sharpness)
             top = exponents.amax(dim=1, keepdim=True)
             sums.append(top + (exponents - top).float().clamp_min(-60).exp().sum(dim=1, keepdim=True).log())
         logits = torch.cat(sums, dim=1)
@@ -70,6 +66,8 @@ class PNN(ClassifierMixin, BaseEstimator):
 
 
 class _Columns(nn.Module):
+    columns: Tensor
+
     def __init__(self, columns: np.ndarray) -> None:
         super().__init__()
         self.register_buffer("columns", torch.from_numpy(columns))

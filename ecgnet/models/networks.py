@@ -16,9 +16,7 @@ class _Dropout(nn.Dropout):
     def forward(self, input: Tensor) -> Tensor:
         if not self.training or self.p == 0:
             return input
-        bits = torch.empty(-(-input.numel() // 4), dtype=torch.int64, device=input.device).random_(
-            -(2**63), None
-        )
+        bits = torch.empty(-(-input.numel() // 4), dtype=torch.int64, device=input.device).random_(-(2**63), None)
         keep = bits.view(torch.int16)[: input.numel()].view(input.shape) >= round(self.p * 2**16) - 2**15
         return input * keep / (1 - self.p)
 
@@ -119,7 +117,5 @@ class MLP(nn.Sequential):
 class MorletDense(MLP):
     """Method E: dense 300 and 100. With a (3, 255, 255) input and three classes it has 58,553,203 parameters."""
 
-    def __init__(
-        self, input_shape: Sequence[int], num_classes: int, hidden: Sequence[int] = (300, 100)
-    ) -> None:
+    def __init__(self, input_shape: Sequence[int], num_classes: int, hidden: Sequence[int] = (300, 100)) -> None:
         super().__init__(input_shape, num_classes, hidden, linear_last=False)

@@ -41,9 +41,7 @@ class SpikingMLP(nn.Module):
     ) -> None:
         super().__init__()
         if normalisation not in NORMALISATIONS or not hidden or steps <= len(hidden):
-            raise EcgnetError(
-                f"SpikingMLP needs hidden layers, more steps than layers, and one of {NORMALISATIONS}."
-            )
+            raise EcgnetError(f"SpikingMLP needs hidden layers, more steps than layers, and one of {NORMALISATIONS}.")
         widths = [math.prod(input_shape), *hidden, num_classes]
         self.layers = nn.ModuleList(nn.Linear(a, b, bias=False) for a, b in pairwise(widths))
         for weight in self.layers.parameters():
@@ -97,7 +95,6 @@ class SpikingMLP(nn.Module):
             return float((logits.argmax(dim=1) == labels).float().mean())
 
         curves = {
-            f"normalisation: {kind}": list(map(accuracy, self.simulate(features, kind)))
-            for kind in NORMALISATIONS
+            f"normalisation: {kind}": list(map(accuracy, self.simulate(features, kind))) for kind in NORMALISATIONS
         }
         return curves | {"ReLU network": [accuracy(self.analog(features))] * self.steps}

@@ -58,9 +58,7 @@ def _is_time(column: Column) -> bool:
     if seconds_per(column.unit) or _TIME_NAME.search(column.name.lower()):
         return True
     # An unnamed first column of rising fractions can only be seconds.
-    return (
-        not column.name and _counts_up(column.values) and 0 < np.nanmedian(np.diff(column.values[:1000])) < 1
-    )
+    return not column.name and _counts_up(column.values) and 0 < np.nanmedian(np.diff(column.values[:1000])) < 1
 
 
 def _timing(column: Column, path: Path) -> tuple[float, np.ndarray | None] | None:
@@ -72,10 +70,7 @@ def _timing(column: Column, path: Path) -> tuple[float, np.ndarray | None] | Non
     steps = np.diff(stamps) / np.diff(known)
     # Rounded or packet-wise stamps repeat, and then only a long span gives the step.
     lag = min(len(known) - 1, 100)
-    step = (
-        float(np.median((stamps[lag:] - stamps[:-lag]) / (known[lag:] - known[:-lag])))
-        or stamps[-1] / known[-1]
-    )
+    step = float(np.median((stamps[lag:] - stamps[:-lag]) / (known[lag:] - known[:-lag]))) or stamps[-1] / known[-1]
     step = abs(step) or float(np.abs(steps).max())
     unit = seconds_per(column.unit)
     if unit is None:
@@ -86,9 +81,7 @@ def _timing(column: Column, path: Path) -> tuple[float, np.ndarray | None] | Non
         unit = units[0]
     if steps.min() * unit < -_LONGEST_JITTER_S:
         row = known[steps.argmin() + 1] + 1
-        raise EcgnetError(
-            f"time runs backwards at data row {row} of {path}. Sort the rows, or split the file there."
-        )
+        raise EcgnetError(f"time runs backwards at data row {row} of {path}. Sort the rows, or split the file there.")
     jitter = np.mean(np.abs(steps - step) > 0.5 * step) > 0.05
     usual = float(np.quantile(steps, 0.99)) if jitter else step
     lost = steps > (max(2 * usual, _LONGEST_JITTER_S / unit) if jitter else _LOST_SAMPLES * step)
@@ -102,9 +95,7 @@ def _timing(column: Column, path: Path) -> tuple[float, np.ndarray | None] | Non
     skipped = np.zeros(len(column.values), dtype=np.int64)
     skipped[known[1:][lost]] = np.round(np.diff(stamps)[lost] / step) - np.diff(known)[lost]
     if skipped.sum() > max(10 * len(skipped), 3600 * fs):
-        raise EcgnetError(
-            f"time jumps by hours at data row {skipped.argmax() + 1} of {path}. Split the file there."
-        )
+        raise EcgnetError(f"time jumps by hours at data row {skipped.argmax() + 1} of {path}. Split the file there.")
     return fs, np.arange(len(skipped)) + np.cumsum(skipped)
 
 
@@ -116,9 +107,7 @@ def _placed(values: np.ndarray, samples: np.ndarray | None) -> np.ndarray:
     return placed
 
 
-def table_channels(
-    columns: list[Column], path: Path, fs: float | None = None, unit: str = ""
-) -> list[Channel]:
+def table_channels(columns: list[Column], path: Path, fs: float | None = None, unit: str = "") -> list[Channel]:
     """The signals among `columns`. `fs` and `unit` are what the file states outside the table."""
     clocks = [column for column in columns if _is_time(column)]
     signals = [

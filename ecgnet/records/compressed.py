@@ -94,8 +94,6 @@ def open_compressed(path: Path) -> Contents:
         check_size(header["fs"], header["length"])
         for lead in header["leads"]:
             load = partial(_load, path, header, lead, content[start : start + lead["bytes"]])
-            channels.append(
-                Channel(str(lead["name"]), str(header["unit"]), header["fs"], header["length"], load)
-            )
+            channels.append(Channel(str(lead["name"]), str(header["unit"]), header["fs"], header["length"], load))
             start += lead["bytes"]
     return Contents(channels)

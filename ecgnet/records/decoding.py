@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from ecgnet.errors import EcgnetError
+from ecgnet.errors import EcgnetError, warn
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,10 +22,10 @@ def detect_encoding(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) / 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(head)
-    except UnicodeDecodeError:
-        encoding, text = "cp1252", head.decode("cp1252", "replace")
+    text = codecs.getincrementaldecoder(encoding or "utf-8")("replace").decode(head)
+    # A stray byte among valid UTF-8 characters is damage, not another encoding.
+    if encoding is None and 2 * text.count("\ufffd") > sum(not c.isascii() for c in text[:65_536]):
+        encoding = "cp1252"
     sample = text[:4096].rstrip("\0\x1a")
     if sum(c < " " and c not in "\t\n\r" for c in sample) > 0.02 * len(sample) or text.startswith("%PDF"):
         raise EcgnetError(
@@ -33,3 +33,10 @@ def detect_encoding(path: Path) -> str:
             "MATLAB, NumPy, .ecgz or delimited text; save a spreadsheet as CSV."
         )
     return encoding or "utf-8"
+
+
+def read_text(path: Path) -> str:
+    """A small file whose words matter, so that a guessed code page gets a warning."""
+    if (encoding := detect_encoding(path)) == "cp1252":
+        warn(f"{path.name} is not Unicode, and is read as Windows-1252. If its letters look wrong, save it as UTF-8.")
+    return path.read_text(encoding, "replace")

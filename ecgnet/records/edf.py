@@ -40,18 +40,13 @@ def _load(path: Path, signal: Any, onsets: np.ndarray | None) -> np.ndarray:
 def open_edf(path: Path) -> Contents:
     """Each signal keeps its own rate. The time between the records of an EDF+D file becomes missing samples."""
     read = edfio.read_bdf if path.suffix.lower() == ".bdf" else edfio.read_edf
-    with (
-        explained(f"{path} is not a readable EDF file", "Check that it is whole."),
-        warnings.catch_warnings(),
-    ):
+    with explained(f"{path} is not a readable EDF file", "Check that it is whole."), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         edf = read(path, header_encoding="latin-1")
         with path.open("rb") as file:
             promised = int(file.read(244)[236:])  # -1 while a recorder is still writing
         if promised > edf.num_data_records:
-            raise EcgnetError(
-                f"{path} is truncated: {edf.num_data_records} of {promised} data records. Copy it again."
-            )
+            raise EcgnetError(f"{path} is truncated: {edf.num_data_records} of {promised} data records. Copy it again.")
         onsets = _record_onsets(edf) if edf.reserved.endswith("+D") else None
         return Contents(
             [

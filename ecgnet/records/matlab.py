@@ -22,13 +22,11 @@ def _variables(path: Path) -> dict[str, Any]:
     with explained(f"{path} is not a readable MATLAB file", "If it is whole, save it again with -v7."):
         if sum(math.prod(shape) for _, shape, _ in io.whosmat(path)) > MAX_SAMPLES:
             raise EcgnetError(f"{path} holds over {MAX_SAMPLES:,} values. Split it.")
-        return {
-            name: value for name, value in io.loadmat(path, simplify_cells=True).items() if name[:2] != "__"
-        }
+        return {name: value for name, value in io.loadmat(path, simplify_cells=True).items() if name[:2] != "__"}
 
 
 def _flattened(variables: dict[str, Any]) -> dict[str, np.ndarray]:
-    flat = {}
+    flat: dict[str, np.ndarray] = {}
     for name, value in variables.items():
         if isinstance(value, dict):
             flat |= _flattened(value)
@@ -47,17 +45,9 @@ def _with_info(channels: list[Channel], info: Path) -> list[Channel]:
     rate = re.search(r"Sampling frequency:\s*(\d+\.?\d*)", text)
     rows = re.findall(r"^\d+\s+(.+?)\s+(\d[\d.e+]*)\s+(-?\d+)\s+(\S+)\s*$", text, re.MULTILINE)
     if not rate or len(rows) != len(channels):
-        raise EcgnetError(
-            f"{info} does not describe the {len(channels)} signals beside it. Export both again."
-        )
+        raise EcgnetError(f"{info} does not describe the {len(channels)} signals beside it. Export both again.")
     return [
-        replace(
-            c,
-            name=name,
-            unit=unit,
-            fs=float(rate[1]),
-            load=partial(_physical, c, float(gain) or 200, int(base)),
-        )
+        replace(c, name=name, unit=unit, fs=float(rate[1]), load=partial(_physical, c, float(gain) or 200, int(base)))
         for c, (name, gain, base, unit) in zip(channels, rows, strict=True)
     ]
 
@@ -66,17 +56,13 @@ def open_matlab(path: Path) -> Contents:
     variables = _variables(path)
     if "ECGData" in variables:
         rows, _ = _ecgdata(variables, path)
-        return Contents(
-            [Channel(f"row{i + 1}", "mV", None, len(row), row.copy) for i, row in enumerate(rows)]
-        )
+        return Contents([Channel(f"row{i + 1}", "mV", None, len(row), row.copy) for i, row in enumerate(rows)])
     channels, info = array_channels(_flattened(variables), path), path.with_suffix(".info")
     return Contents(_with_info(channels, info), [info]) if info.is_file() else Contents(channels)
 
 
 def _ecgdata(variables: dict[str, Any], path: Path) -> tuple[np.ndarray, list[str]]:
-    with explained(
-        f"{path} has no struct ECGData with Data and Labels", "Use a manifest.csv for other layouts."
-    ):
+    with explained(f"{path} has no struct ECGData with Data and Labels", "Use a manifest.csv for other layouts."):
         rows = np.atleast_2d(variables["ECGData"]["Data"]).astype(np.float32)
         labels = [str(label).strip() for label in np.atleast_1d(variables["ECGData"]["Labels"])]
     if len(rows) != len(labels):

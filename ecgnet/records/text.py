@@ -7,6 +7,7 @@ numeric rows, and what stands above those rows is read for a heading, a rate and
 import csv
 import json
 import re
+import unicodedata
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
@@ -27,10 +28,11 @@ _MAX_COLUMNS = 256
 _ROWS_AT_ONCE = 500_000
 _ONE_COLUMN = "\x1f"  # a separator that no file has
 _SEPARATORS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
-_NUMBER = re.compile(r"[-+−–]?(\d+([.,'’ \xa0\u202f]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?")
+_NUMBER = re.compile(r"[-+−–]?(\d+([.,'’ \xa0\u202f]\d{3})*(\.\d*|,\d+)?|[.,]\d+)([eE][-+−]?\d+)?")
 _CLOCK = re.compile(
     r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])?(\d+:)?\d+:\d\d([.,]\d+)?( ?[AP]M)?(Z| ?[-+]\d\d:?\d\d)?\]?"
 )
+_ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")  # (0.5) and 0.5-
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "!", "inf", "-inf"}
 _RATE = re.compile(
     r"(?:sampl\w*[\s_-]*(?:rate|freq\w*)|abtast(?:rate|frequenz)|messrate|\bfs\b|\bs?rate(?=.*(?:hz|hertz))"
@@ -62,6 +64,7 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
+    cell = _ACCOUNTANTS_MINUS.sub(r"-\1\2", unicodedata.normalize("NFKC", cell))
     return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
 
 
@@ -78,23 +81,22 @@ def _try_layout(lines: list[str], separator: str) -> _Layout | None:
     usual = Counter(
         filter(None, shapes[len(shapes) // 2 :] if any(shapes[len(shapes) // 2 :]) else shapes)
     ).most_common(1)[0][0]
-    numeric = [
-        bool(shape) and all(a or not b for a, b in zip(shape, usual, strict=False)) for shape in shapes
-    ]
+    numeric = [bool(shape) and all(a or not b for a, b in zip(shape, usual, strict=False)) for shape in shapes]
     full = [ok and len(shape) >= len(usual) for ok, shape in zip(numeric, shapes, strict=True)]
     # The table starts at a full row with no line of text in the next few.
-    text = [
-        not ok and any(cell.lower() not in _MISSING for cell in row)
-        for ok, row in zip(numeric, rows, strict=True)
-    ]
+    text = [not ok and any(cell.lower() not in _MISSING for cell in row) for ok, row in zip(numeric, rows, strict=True)]
     first = next((i for i in range(len(rows)) if full[i] and not any(text[i : i + 4])), None)
     if first is None:
         return None
-    while first and numeric[first - 1]:
+
+    def is_damaged_row(i: int) -> bool:
+        """A row with a cell that is no number, under the heading or under another row."""
+        as_wide = i > 0 and len(rows[i - 1]) == len(rows[i]) == len(usual) > 1
+        return as_wide and any(map(_is_value, rows[i])) and not _RATE.search(lines[i])
+
+    while first and (numeric[first - 1] or is_damaged_row(first - 1)):
         first -= 1
-    return _Layout(
-        separator, first, [row for row, ok in zip(rows[first:], numeric[first:], strict=True) if ok]
-    )
+    return _Layout(separator, first, [row for row, ok in zip(rows[first:], numeric[first:], strict=True) if ok])
 
 
 def _find_layout(lines: list[str], path: Path) -> _Layout:
@@ -103,9 +105,7 @@ def _find_layout(lines: list[str], path: Path) -> _Layout:
         raise EcgnetError(f"{path} holds no table of numbers. Check that it is an ECG recording.")
 
     def merit(layout: _Layout) -> tuple[float, int]:
-        clean = np.mean(
-            [all(_is_value(cell) or cell.lower() in _MISSING for cell in row) for row in layout.rows]
-        )
+        clean = np.mean([all(_is_value(cell) or cell.lower() in _MISSING for cell in row) for row in layout.rows])
         return round(len(layout.rows) / len(lines) + clean, 1), layout.width
 
     best = max(layouts.values(), key=merit)
@@ -131,50 +131,41 @@ def _has_decimal_commas(two_columns: _Layout, lines: list[str], path: Path) -> b
     # Decimals jump about from row to row; a second signal moves smoothly.
     if np.all(np.diff(first) > 0) or np.abs(np.diff(second)).mean() < 0.6 * second.std():
         return False
-    raise EcgnetError(
-        f"{lines[two_columns.first_row]!r} in {path} may be one number or two. Add a heading line."
-    )
+    raise EcgnetError(f"{lines[two_columns.first_row]!r} in {path} may be one number or two. Add a heading line.")
 
 
-def _decimal_mark(cells: list[str]) -> str:
-    """The last mark in a number that has both; else a comma if any number has one."""
+def _decimal_mark(cells: list[str]) -> str | None:
+    """A column's decimal mark, or None if its numbers show none."""
     for cell in cells:
         if "," in cell and "." in cell:
             return "," if cell.rfind(",") > cell.rfind(".") else "."
-    commas = [cell for cell in cells if "," in cell]
-    grouped = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas)
-    # "1,024" beside "998" or "0.5" is a thousand, not one.
-    plain = any("." in cell or (len(cell.lstrip("-")) == 3 and "," not in cell) for cell in cells)
-    return "," if commas and not (grouped and plain) else "."
+    for mark, other in (",.", ".,"):
+        if marked := [cell for cell in cells if mark in cell]:
+            # "1,024" in a column with "998" is a thousand, not one.
+            grouped = all(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+", cell) for cell in marked)
+            return other if grouped and any(re.fullmatch(r"-?\d{3}", cell) for cell in cells) else mark
+    return None
 
 
 def _numbers(cells: pd.Series, mark: str) -> np.ndarray:
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(np.float64)
-    text = cells.astype(str).str.replace(
-        r"[\s'’\"\x1a\xa0\u202f" + (".]" if mark == "," else ",]"), "", regex=True
-    )
-    text = text.str.replace(r"[−–]", "-", regex=True).str.replace(",", ".")
+    text = cells.astype(str).str.replace(r"[\s'’\"\x1a\xa0\u202f" + (".]" if mark == "," else ",]"), "", regex=True)
+    text = text.str.normalize("NFKC").str.replace(r"[−–]", "-", regex=True).str.replace(",", ".")
+    text = text.str.replace(_ACCOUNTANTS_MINUS, r"-\1\2", regex=True)
     return pd.to_numeric(text, errors="coerce").to_numpy(np.float64, na_value=np.nan)
 
 
 def _clock_seconds(cells: pd.Series) -> np.ndarray:
     """Seconds of the day. The date is not read, as its order of day and month is anyone's guess."""
-    parts = (
-        cells.astype(str)
-        .str.replace(",", ".")
-        .str.extract(r"(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)")
-        .astype(float)
-    )
+    parts = cells.astype(str).str.replace(",", ".").str.extract(r"(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)").astype(float)
     return (3600 * parts[0].fillna(0) + 60 * parts[1] + parts[2]).to_numpy(np.float64)
 
 
 def _unwrapped(seconds: np.ndarray) -> np.ndarray:
     """Carry a clock over midnight, or over noon or the hour if it shows no more."""
     known = np.isfinite(seconds)
-    period = next(
-        (p for p in (3600, 43_200, 86_400) if np.nanmax(seconds, initial=0) < p + (p == 43_200) * 3600), 0
-    )
+    period = next((p for p in (3600, 43_200, 86_400) if np.nanmax(seconds, initial=0) < p + (p == 43_200) * 3600), 0)
     if period:
         seconds[known] += period * np.cumsum(np.diff(seconds[known], prepend=0) < -0.9 * period)
     return seconds
@@ -182,18 +173,13 @@ def _unwrapped(seconds: np.ndarray) -> np.ndarray:
 
 def _read_table(path: Path, encoding: str, layout: _Layout) -> tuple[list[np.ndarray], list[bool]]:
     """Each column's values, and whether it was a clock."""
-    cells = [
-        [row[i] for row in layout.rows if i < len(row) and _is_value(row[i])] for i in range(layout.width)
-    ]
+    cells = [[row[i] for row in layout.rows if i < len(row) and _is_value(row[i])] for i in range(layout.width)]
     clocks = [bool(column and _CLOCK.fullmatch(column[0])) for column in cells]
-    mark = _decimal_mark(
-        [cell for column, clock in zip(cells, clocks, strict=True) if not clock for cell in column]
-    )
+    own = [None if clock else _decimal_mark(column) for column, clock in zip(cells, clocks, strict=True)]
+    usual = "," if "," in own and layout.separator != "," else "."
+    marks = [mark or usual for mark in own]
     blocks, garbled = [], 0
-    with (
-        path.open(encoding=encoding, errors="replace") as file,
-        explained(f"cannot read the table in {path}"),
-    ):
+    with path.open(encoding=encoding, errors="replace") as file, explained(f"cannot read the table in {path}"):
         for _ in range(layout.first_row):
             file.readline()
         chunks = pd.read_csv(
@@ -202,7 +188,8 @@ def _read_table(path: Path, encoding: str, layout: _Layout) -> tuple[list[np.nda
             names=range(layout.width),
             usecols=range(layout.width),
             index_col=False,
-            decimal="." if layout.separator == "," else mark,
+            decimal=usual,
+            dtype={i: str for i, mark in enumerate(marks) if mark != usual},
             skipinitialspace=True,
             skip_blank_lines=False,
             chunksize=_ROWS_AT_ONCE,
@@ -210,10 +197,7 @@ def _read_table(path: Path, encoding: str, layout: _Layout) -> tuple[list[np.nda
         )
         for chunk in chunks:
             blocks.append(
-                [
-                    _clock_seconds(chunk[i]) if clock else _numbers(chunk[i], mark)
-                    for i, clock in enumerate(clocks)
-                ]
+                [_clock_seconds(chunk[i]) if clock else _numbers(chunk[i], marks[i]) for i, clock in enumerate(clocks)]
             )
             for i, values in enumerate(blocks[-1]):
                 unread = chunk[i][np.isnan(values)].dropna().astype(str).str.strip().str.lower()
@@ -223,8 +207,10 @@ def _read_table(path: Path, encoding: str, layout: _Layout) -> tuple[list[np.nda
     # In a single column, an empty line is a missing sample, unless every other line is empty. Elsewhere it is layout.
     if sum(map(bool, cells)) == 1 and abs(np.mean(filled[1:] != filled[:-1]) - 1) > 0.1:
         filled[: len(filled) - np.argmax(filled[::-1])] = True
-    if garbled > layout.width:
-        warn(f"{path.name}: {garbled:,} cells are not numbers, and were left out.")
+    if garbled > 0.2 * table.shape[1]:
+        raise EcgnetError(f"{garbled:,} cells of {path} are not numbers. Remove units and other text from them.")
+    if garbled:
+        warn(f"{path.name}: {garbled:,} cells are not numbers, and count as missing.")
     return [_unwrapped(c) if clock else c for c, clock in zip(table[:, filled], clocks, strict=True)], clocks
 
 
@@ -236,8 +222,7 @@ def _headings(above: list[str], layout: _Layout) -> list[tuple[str, str]]:
             device = next(iter(json.loads(line.lstrip("# ")).values()))
             sensors = dict(zip(device["label"], device["sensor"], strict=True))
             names = [
-                f"{sensors[c]} {c}".removeprefix("RAW ") if c in sensors else f"status {c}"
-                for c in device["column"]
+                f"{sensors[c]} {c}".removeprefix("RAW ") if c in sensors else f"status {c}" for c in device["column"]
             ]
             return [(name, "") for name in names + [""] * layout.width][: layout.width]
     rows = [(i, _fields(line.lstrip("#% "), layout.separator)) for i, line in enumerate(above)]
@@ -251,9 +236,7 @@ def _headings(above: list[str], layout: _Layout) -> list[tuple[str, str]]:
         names_a_lead = any(ecg_rank(u) in (0, 1) for u in stated if not millivolts_per(u))
         if 2 * sum(known) >= len(known) and len(rows[-2][1]) >= layout.width and not names_a_lead:
             units, rows = stated, rows[:-1]
-    is_setting = (
-        bool(rows) and layout.width == 1 and re.search(r"[,;:=\t]", above[rows[-1][0]].rstrip(",;\t \n"))
-    )
+    is_setting = bool(rows) and layout.width == 1 and re.search(r"[,;:=\t]", above[rows[-1][0]].rstrip(",;\t \n"))
     if not rows or len(rows[-1][1]) < layout.width or is_setting:
         return [("", unit) for unit in units]
     named = [split_unit(cell) for cell in rows[-1][1]]
@@ -269,9 +252,7 @@ def _stated(above: list[str]) -> tuple[float | None, str, str]:
         fs = float(match["value"].replace(",", ".")) * (1000 if kilo else 1)
         # "1,000 Hz" cannot be one hertz.
         fs *= 1000 if not kilo and fs < 21 and re.fullmatch(r"\d+[.,]\d{3}", match["value"]) else 1
-    pairs = [
-        match for line in above if (match := re.fullmatch(r"\W*(\w+)\W*?[,;:=\t]\s*\"?([^,;\t\"]+)\W*", line))
-    ]
+    pairs = [match for line in above if (match := re.fullmatch(r"\W*(\w+)\W*?[,;:=\t]\s*\"?([^,;\t\"]+)\W*", line))]
     unit = next((m[2].strip() for m in pairs if m[1].lower() != "lead" and millivolts_per(m[2])), "")
     lead = next((m[2].strip() for m in pairs if ecg_rank(m[2]) in (0, 1) and m[2].strip() != unit), "")
     return fs, unit, lead
@@ -285,27 +266,21 @@ def _one_line(path: Path, encoding: str, first_row: int) -> list[Column]:
         separator = next((s for s in "\t;" if s in line), "," if re.search(r",\s|^\S*,\S*,", line) else None)
         cells = [cell.strip() for cell in line.strip(separator).split(separator)]
         name = "" if _is_value(cells[0]) or cells[0].lower() in _MISSING else cells.pop(0)
-        values = _numbers(pd.Series(cells), _decimal_mark(cells[:2000]))
+        values = _numbers(pd.Series(cells), _decimal_mark(cells[:2000]) or ".")
         if np.isfinite(values).mean() > 0.5:
             columns.append(Column(*split_unit(name), values))
     if not 0 < len(columns) <= _MAX_COLUMNS or len({len(column.values) for column in columns}) > 1:
-        raise EcgnetError(
-            f"{path} has very long lines that are not signals of one length. Write one sample to a line."
-        )
+        raise EcgnetError(f"{path} has very long lines that are not signals of one length. Write one sample to a line.")
     return columns
 
 
 def open_text(path: Path) -> Contents:
     if path.stat().st_size > MAX_BYTES:
-        raise EcgnetError(
-            f"{path} is past the limit of {MAX_BYTES >> 30} GiB for text. Split it, or use WFDB or EDF."
-        )
+        raise EcgnetError(f"{path} is past the limit of {MAX_BYTES >> 30} GiB for text. Split it, or use WFDB or EDF.")
     encoding = detect_encoding(path)
     with path.open(encoding=encoding, errors="replace") as file:
         lines = file.read(HEAD_BYTES).split("\n")[:_HEAD_LINES]
-    wide = [
-        i for i, line in enumerate(lines) if len(re.findall(r"\d[\s,;]+[-\d]", line[:20_000])) > _MAX_COLUMNS
-    ]
+    wide = [i for i, line in enumerate(lines) if len(re.findall(r"\d[\s,;]+[-\d]", line[:20_000])) > _MAX_COLUMNS]
     if wide:
         fs, unit, _ = _stated(lines[: wide[0]])
         return Contents(table_channels(_one_line(path, encoding, wide[0]), path, fs, unit))

@@ -32,9 +32,7 @@ def _header(path: Path) -> Any:
 def _beside(header: Path, name: str) -> Path:
     path = header.parent / name
     if Path(name).name != name or "\\" in name:
-        raise EcgnetError(
-            f"{header} refers to {name!r}, outside its own folder. Keep a record's files together."
-        )
+        raise EcgnetError(f"{header} refers to {name!r}, outside its own folder. Keep a record's files together.")
     if not path.is_file():
         raise EcgnetError(f"{header} refers to {name}, which is missing. Put it beside the header.")
     return path

@@ -23,15 +23,11 @@ def write_record(target: Path, record: Record) -> None:
     with atomic_path(target) as partial:
         if target.suffix.lower() == ".npz":
             with partial.open("wb") as binary:
-                np.savez(
-                    binary, signal=record.signal, fs=record.fs, leads=np.array(record.leads), unit=record.unit
-                )
+                np.savez(binary, signal=record.signal, fs=record.fs, leads=np.array(record.leads), unit=record.unit)
             return
         with partial.open("w", encoding="utf-8", newline="") as file:
             print_csv(
-                file,
-                ["time_s", *(f"{lead} [{record.unit}]" if record.unit else lead for lead in record.leads)],
-                [],
+                file, ["time_s", *(f"{lead} [{record.unit}]" if record.unit else lead for lead in record.leads)], []
             )
             for start in range(0, record.signal.shape[1], _ROWS_AT_ONCE):
                 block = record.signal[:, start : start + _ROWS_AT_ONCE]

@@ -14,29 +14,21 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def grid(
-    rows: int, columns: int, width: float, height: float, **shared: bool | str
-) -> tuple[Figure, np.ndarray]:
+def grid(rows: int, columns: int, width: float, height: float, **shared: bool | str) -> tuple[Figure, np.ndarray]:
     """A figure of `width` × `height` inches and its (rows, columns) axes."""
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)  # type: ignore[call-overload]
 
 
 def draw_cells(
-    axes: Axes,
-    shades: np.ndarray,
-    texts: Sequence[Sequence[str]],
-    rows: Sequence[str],
-    columns: Sequence[str],
+    axes: Axes, shades: np.ndarray, texts: Sequence[Sequence[str]], rows: Sequence[str], columns: Sequence[str]
 ) -> None:
     """A labelled matrix. `shades` run from 0 to 1."""
     axes.imshow(shades, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     axes.set_xticks(range(len(columns)), map(plain, columns))
     axes.set_yticks(range(len(rows)), map(plain, rows))
     for (row, column), shade in np.ndenumerate(shades):
-        axes.text(
-            column, row, texts[row][column], ha="center", va="center", color="w" if shade > 0.6 else "k"
-        )
+        axes.text(column, row, texts[row][column], ha="center", va="center", color="w" if shade > 0.6 else "k")
 
 
 def confusion_figure(confusion: np.ndarray, classes: Sequence[str]) -> Figure:
@@ -56,9 +48,7 @@ def draw_features(axes: Axes, features: np.ndarray) -> None:
     if features.ndim == 3 and len(features) == 3 and features.min() >= 0 and features.max() <= 1:
         axes.imshow(features.transpose(1, 2, 0), aspect="auto")
     elif features.ndim >= 2:
-        axes.imshow(
-            features.reshape(-1, features.shape[-1]), aspect="auto", cmap="magma", interpolation="nearest"
-        )
+        axes.imshow(features.reshape(-1, features.shape[-1]), aspect="auto", cmap="magma", interpolation="nearest")
     else:
         axes.plot(features, linewidth=1)
 
@@ -80,9 +70,7 @@ def curves_figure(panels: Mapping[str, Mapping[str, Sequence[float]]], xlabel: s
     figure, axes = grid(1, len(panels), 4.6 * len(panels), 3)
     for panel, (ylabel, curves) in zip(axes[0], panels.items(), strict=True):
         for name, values in curves.items():
-            panel.plot(
-                np.arange(1, len(values) + 1), values, marker="." if len(values) < 30 else "", label=name
-            )
+            panel.plot(np.arange(1, len(values) + 1), values, marker="." if len(values) < 30 else "", label=name)
         panel.set(xlabel=xlabel, ylabel=ylabel)
         panel.xaxis.get_major_locator().set_params(integer=True)
         panel.legend()

@@ -22,9 +22,7 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:04.1f}"
 
 
-def draw_strip(
-    axes: Axes, values: np.ndarray, fs: float, beats: Beats | None, start_s: float, seconds: float
-) -> None:
+def draw_strip(axes: Axes, values: np.ndarray, fs: float, beats: Beats | None, start_s: float, seconds: float) -> None:
     """Part of one lead, with each beat's label above it."""
     first, last = max(0, round(start_s * fs)), min(len(values), round((start_s + seconds) * fs))
     axes.plot(np.arange(first, last) / fs, values[first:last], color="#1c2430", linewidth=0.8)
@@ -37,20 +35,13 @@ def draw_strip(
             label, place = str(beats.labels[index]), (beats.samples[index] / fs, 0.88)
             colour = LABEL_COLOURS.get(label, "#1f5fa8")
             axes.text(
-                *place,
-                plain(label),
-                transform=axes.get_xaxis_transform(),
-                ha="center",
-                color=colour,
-                weight="bold",
+                *place, plain(label), transform=axes.get_xaxis_transform(), ha="center", color=colour, weight="bold"
             )
 
 
 def _rate_chart(beats: Beats, gaps: np.ndarray, duration_s: float) -> Figure:
     figure, axes = grid(1, 1, 10, 2.6)
-    unit, name = (
-        (3600, "Hours") if duration_s > 7200 else (60, "Minutes") if duration_s > 180 else (1, "Seconds")
-    )
+    unit, name = (3600, "Hours") if duration_s > 7200 else (60, "Minutes") if duration_s > 180 else (1, "Seconds")
     chart = axes[0, 0]
     chart.plot(beats.times / unit, heart_rate(beats, gaps), color="#1f5fa8", linewidth=0.9)
     for row, label in enumerate(label for label in "SVFQ" if label in beats.labels):
@@ -87,9 +78,7 @@ def _strips(summary: dict[str, Any], values: np.ndarray, beats: Beats) -> Figure
 def _longest(events: list[dict[str, Any]], size: str, heading: str, columns: dict[str, str]) -> Section:
     if not events:
         return heading, "None."
-    shown = sorted(
-        sorted(events, key=lambda event: -event[size])[:_EVENTS_LISTED], key=lambda event: event["start_s"]
-    )
+    shown = sorted(sorted(events, key=lambda event: -event[size])[:_EVENTS_LISTED], key=lambda event: event["start_s"])
     rows = [[clock(event["start_s"]), *(str(event[key]) for key in columns)] for event in shown]
     count = f"the longest {len(shown)} of {len(events):,}" if len(shown) < len(events) else str(len(events))
     return f"{heading}: {count}", Table(["Start", *columns.values()], rows)
@@ -115,9 +104,7 @@ def recording_report(summary: dict[str, Any], values: np.ndarray, beats: Beats, 
         sections += [
             ("Beats", Table(["Class", "Beats", "Burden %", "Couplets"], counts)),
             _longest(summary["runs"], "beats", "Runs of three or more", {"label": "Class", "beats": "Beats"}),
-            _longest(
-                summary["pauses"], "duration_s", f"Pauses of {PAUSE_S:g} s or more", {"duration_s": "Seconds"}
-            ),
+            _longest(summary["pauses"], "duration_s", f"Pauses of {PAUSE_S:g} s or more", {"duration_s": "Seconds"}),
         ]
     sections.append(("Example strips", _strips(summary, values, beats)))
     return page(summary["record"], lines, summary["warnings"], sections)
@@ -133,8 +120,6 @@ def record_figure(record: Record, beats: Beats, start_s: float, seconds: float) 
     for strip, lead, values in zip(axes[:, 0], record.leads, record.signal, strict=True):
         draw_strip(strip, values, record.fs, beats, start_s, seconds)
         strip.set_ylabel(plain(f"{lead}, {record.unit}" if record.unit else lead))
-    axes[0, 0].set_title(
-        plain(f"{record.name}, with {'reference' if beats.confidence is None else 'model'} labels")
-    )
+    axes[0, 0].set_title(plain(f"{record.name}, with {'reference' if beats.confidence is None else 'model'} labels"))
     axes[-1, 0].set_xlabel("Seconds")
     return figure

@@ -73,9 +73,7 @@ def pool_runs(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
         by_subject[record["subject"]] += stored_matrix(record)
         by_record[name, record["subject"]] += stored_matrix(record)
     matrices, classes = np.stack([by_subject[name] for name in sorted(by_subject)]), runs[0]["classes"]
-    records = {
-        name: {"subject": subject, **matrix_fields(m)} for (name, subject), m in sorted(by_record.items())
-    }
+    records = {name: {"subject": subject, **matrix_fields(m)} for (name, subject), m in sorted(by_record.items())}
     return (
         pooled
         | summarise(matrices.sum(axis=0), classes)
@@ -89,9 +87,7 @@ def spread_table(pooled: dict[str, Any]) -> Table:
         interval = " to ".join(map(percent, pooled.get("intervals", {}).get(name, []))) or "-"
         sd = "-" if spread["sd"] is None else _shown(name, spread["sd"])
         rows.append([name, _shown(name, spread["mean"]), sd, _shown(name, overall[name]), interval])
-    return Table(
-        ["Score", f"Mean of {pooled['runs']}", "s.d.", "Pooled", "95% interval, over subjects"], rows
-    )
+    return Table(["Score", f"Mean of {pooled['runs']}", "s.d.", "Pooled", "95% interval, over subjects"], rows)
 
 
 def crossval_report(name: str, pooled: dict[str, Any], warnings: list[str]) -> str:
@@ -103,10 +99,7 @@ def crossval_report(name: str, pooled: dict[str, Any], warnings: list[str]) -> s
             ("Records", tables.record_table(pooled)),
         ]
     return page(
-        f"Cross-validation of {name}",
-        tables.headline(pooled),
-        [tables.leak_warning(pooled), *warnings],
-        sections,
+        f"Cross-validation of {name}", tables.headline(pooled), [tables.leak_warning(pooled), *warnings], sections
     )
 
 
@@ -131,15 +124,13 @@ class Ranking:
         rows = []
         for rank, setting in enumerate(self.order, 1):
             scored = [
-                _mean_and_sd(self.score, self.values(setting, f"{part}_{self.score}"))
-                for part in ("val", "test")
+                _mean_and_sd(self.score, self.values(setting, f"{part}_{self.score}")) for part in ("val", "test")
             ]
             costs = [self.mean(setting, cost) for cost in COSTS]
             shown = ["-" if np.isnan(c) else f"{c:,.0f}" if c >= 100 else f"{c:.2f}" for c in costs]
             rows.append([str(rank), *setting, str(len(self.settings[setting])), *scored, *shown])
         return Table(
-            ["Rank", *self.axes, "Runs", f"Validation {self.score}", f"Test {self.score}", *COSTS.values()],
-            rows,
+            ["Rank", *self.axes, "Runs", f"Validation {self.score}", f"Test {self.score}", *COSTS.values()], rows
         )
 
     def heat_map(self) -> Figure:
@@ -151,9 +142,7 @@ class Ranking:
         shades = self.sign * means - np.nanmin(self.sign * means)
         texts = [["" if np.isnan(mean) else _shown(self.score, mean) for mean in row] for row in means]
         names = [", ".join(setting) for setting in down]
-        figure, axes = grid(
-            1, 1, 1.5 + 0.09 * max(map(len, names)) + 1.25 * len(across), 1.2 + 0.32 * len(down)
-        )
+        figure, axes = grid(1, 1, 1.5 + 0.09 * max(map(len, names)) + 1.25 * len(across), 1.2 + 0.32 * len(down))
         draw_cells(axes[0, 0], shades / (np.nanmax(shades) or 1), texts, names, ["".join(x) for x in across])
         axes[0, 0].set(title=f"Validation {self.score}", xlabel="".join(self.axes[lead:]))
         return figure

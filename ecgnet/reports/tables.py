@@ -15,8 +15,7 @@ class Table(NamedTuple):
         lines = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join(
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-            for row in lines
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in lines
         )
 
     def markdown(self) -> str:
@@ -46,9 +45,7 @@ def record_table(metrics: dict[str, Any]) -> Table:
     classes, rows = metrics["classes"], []
     for name, record in metrics["records"].items():
         matrix = stored_matrix(record)
-        found = [
-            f"{matrix[i, i]:,} / {matrix[i].sum():,}" if matrix[i].any() else "-" for i in range(len(classes))
-        ]
+        found = [f"{matrix[i, i]:,} / {matrix[i].sum():,}" if matrix[i].any() else "-" for i in range(len(classes))]
         rows.append([name, record["subject"], percent(summarise(matrix, classes)["accuracy"]), *found])
     return Table(["Record", "Subject", "Accuracy %", *(f"{name} found" for name in classes)], rows)
 
@@ -84,11 +81,7 @@ def ec57_table(report: dict[str, Any]) -> Table:
     header, rows = ["Record"], []
     for name in ("Beats", "S", "V"):
         header += [name, *(f"{name.replace('Beats', 'QRS')} {figure}" for figure in ("Se", "+P", "F1"))]
-    for name, figures in [
-        *report["records"].items(),
-        ("Gross", report["gross"]),
-        ("Average", report["average"]),
-    ]:
+    for name, figures in [*report["records"].items(), ("Gross", report["gross"]), ("Average", report["average"])]:
         rows.append([name])
         for kind in figures.values():
             rows[-1].append(f"{kind['beats']:,}" if "beats" in kind else "")

@@ -1,5 +1,6 @@
 """The routes."""
 
+import math
 import threading
 from pathlib import Path
 from typing import Annotated, Any
@@ -94,9 +95,7 @@ def _recording_routes(store: Store, model: Model) -> APIRouter:
         return await anyio.to_thread.run_sync(work, limiter=analyses)
 
     @router.get("", response_model=RecordingPage)
-    def list_recordings(
-        offset: Offset = 0, limit: Annotated[int, Query(ge=1, le=500)] = 50
-    ) -> dict[str, Any]:
+    def list_recordings(offset: Offset = 0, limit: Annotated[int, Query(ge=1, le=500)] = 50) -> dict[str, Any]:
         """Newest first."""
         items, total = store.page(offset, limit)
         return {"items": items, "total": total, "offset": offset, "limit": limit}
@@ -121,34 +120,21 @@ def _recording_routes(store: Store, model: Model) -> APIRouter:
     ) -> JSONResponse:
         """The beats from `start_s` to `end_s`; with `abnormal`, only those that are neither N nor Q."""
         _, beats, _ = store.results(stored(id))
-        wanted = (
-            (beats.times >= start_s)
-            & (beats.times <= end_s)
-            & ~(abnormal & np.isin(beats.labels, ["N", "Q"]))
-        )
+        wanted = (beats.times >= start_s) & (beats.times <= end_s) & ~(abnormal & np.isin(beats.labels, ["N", "Q"]))
         chosen = np.flatnonzero(wanted)[offset : offset + limit]
         rows = beat_rows(
             Beats(beats.samples[chosen], beats.labels[chosen], beats.fs, np.asarray(beats.confidence)[chosen])
         )
-        found = [
-            {"sample": s, "time_s": float(t), "label": label, "confidence": float(c)}
-            for s, t, label, c in rows
-        ]
+        found = [{"sample": s, "time_s": float(t), "label": label, "confidence": float(c)} for s, t, label, c in rows]
         return JSONResponse({"beats": found, "total": int(wanted.sum())})
 
     @router.get("/{id}/trace", response_model=Trace)
-    def get_trace(
-        id: str, start_s: Seconds = 0, seconds: Annotated[float, Query(gt=0, le=60)] = 10
-    ) -> dict[str, Any]:
+    def get_trace(id: str, start_s: Seconds = 0, seconds: Annotated[float, Query(gt=0, le=60)] = 10) -> dict[str, Any]:
         """Part of the classified lead. A missing sample is null."""
         signal, beats, _ = store.results(stored(id))
         first = round(start_s * beats.fs)
         values = signal[first : first + round(seconds * beats.fs)]
-        return {
-            "start_s": first / beats.fs,
-            "fs": beats.fs,
-            "values": np.where(np.isnan(values), None, values).tolist(),
-        }  # type: ignore[call-overload]
+        return {"start_s": first / beats.fs, "fs": beats.fs, "values": [None if math.isnan(v) else v for v in values.tolist()]}
 
     @router.get("/{id}/report", response_class=HTMLResponse)
     def get_report(id: str) -> str:

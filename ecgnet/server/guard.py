@@ -27,9 +27,7 @@ class Guard:
     def _refusal(self, scope: Scope) -> JSONResponse | None:
         headers = Headers(scope=scope)
         scheme, _, token = headers.get("authorization", "").partition(" ")
-        allowed = scheme.lower() == "bearer" and secrets.compare_digest(
-            token.strip().encode("latin-1"), self.token
-        )
+        allowed = scheme.lower() == "bearer" and secrets.compare_digest(token.strip().encode("latin-1"), self.token)
         if not allowed and scope["path"] not in _OPEN_PATHS:
             detail = "the token is missing or wrong. Send the header Authorization: Bearer TOKEN."
             return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": "Bearer"})

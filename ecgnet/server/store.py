@@ -74,13 +74,9 @@ class Store:
         try:
             self._owner.acquire(timeout=2)
         except Timeout as error:
-            raise EcgnetError(
-                f"another server is using {root}. Stop it, or choose another --store."
-            ) from error
+            raise EcgnetError(f"another server is using {root}. Stop it, or choose another --store.") from error
         path = root / "ecgnet.sqlite"
-        with explained(
-            f"cannot open the database {path}", "Restore it from a backup, or choose another --store."
-        ):
+        with explained(f"cannot open the database {path}", "Restore it from a backup, or choose another --store."):
             path.touch(0o600)
             self._database = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
             self._database.row_factory = sqlite3.Row
@@ -140,8 +136,7 @@ class Store:
             if earlier := self.with_key(key):
                 return earlier
             self._query(
-                "INSERT INTO recordings (id, upload_key, created, files, summary) VALUES (?, ?, ?, ?, ?)",
-                *values,
+                "INSERT INTO recordings (id, upload_key, created, files, summary) VALUES (?, ?, ?, ?, ?)", *values
             )
             self._settle(folder)
             return _entry(self._query("SELECT * FROM recordings WHERE id = ?", folder.name)[0])

@@ -18,14 +18,8 @@ _LONGEST_NAME = 255
 
 def _stored_names(names: Sequence[str]) -> dict[str, str]:
     """Made-up names, such that files with one stem still share one."""
-    if (
-        not 0 < len(names) <= MAX_FILES
-        or len(set(names)) < len(names)
-        or max(map(len, names)) > _LONGEST_NAME
-    ):
-        raise EcgnetError(
-            f"send 1 to {MAX_FILES} files, with different names of up to {_LONGEST_NAME} characters."
-        )
+    if not 0 < len(names) <= MAX_FILES or len(set(names)) < len(names) or max(map(len, names)) > _LONGEST_NAME:
+        raise EcgnetError(f"send 1 to {MAX_FILES} files, with different names of up to {_LONGEST_NAME} characters.")
     stems: dict[str, int] = {}
     stored: dict[str, str] = {}
     for name in names:
@@ -56,14 +50,10 @@ def _rewrite_header(path: Path, name: str, stored: dict[str, str]) -> list[str]:
     return used
 
 
-def _analyse(
-    folder: Path, stored: dict[str, str], model: Model, lead: str | None, fs: float | None
-) -> Analysis:
+def _analyse(folder: Path, stored: dict[str, str], model: Model, lead: str | None, fs: float | None) -> Analysis:
     headers = {name: file for name, file in stored.items() if file.endswith(".hea")}
     used = {part for name, file in headers.items() for part in _rewrite_header(folder / file, name, stored)}
-    candidates = [
-        file for file in stored.values() if file not in used and not file.endswith((".atr", ".info"))
-    ]
+    candidates = [file for file in stored.values() if file not in used and not file.endswith((".atr", ".info"))]
     roots = {locate(folder / file) for file in candidates} - {folder / file for file in used}
     if len(roots) != 1:
         raise EcgnetError(f"the upload holds {len(roots)} recordings. Send one at a time.")

@@ -57,9 +57,7 @@ class EcgModule(LightningModule):
 
     def to_graph(self, features: nn.Module, inputs: Mapping[str, Tensor]) -> onnx.ModelProto:
         """`features` and then this model, as one graph traced on the example `inputs`."""
-        return to_onnx(
-            Joined(features, self), inputs, ["probabilities" if self.kind == "classifier" else "clean"]
-        )
+        return to_onnx(Joined(features, self), inputs, ["probabilities" if self.kind == "classifier" else "clean"])
 
     @property
     def data(self) -> EcgData:
@@ -82,7 +80,7 @@ class EcgModule(LightningModule):
 
     def log_training_loss(self, loss: Tensor, batch_idx: int) -> None:
         """Log only on the steps that reach TensorBoard: `log` costs as much as a small network's step."""
-        if batch_idx == 0 or (self.global_step + 1) % max(1, self.trainer.log_every_n_steps) == 0:
+        if batch_idx == 0 or (self.global_step + 1) % max(1, self.trainer.log_every_n_steps) == 0:  # type: ignore[attr-defined]
             self.log("train/loss", loss, prog_bar=True)
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
@@ -101,9 +99,7 @@ class EcgModule(LightningModule):
         items, first = np.unique(items, return_index=True)
         self.results = {"item": items, "output": outputs[first]}
         if not np.isfinite(outputs).all():
-            raise EcgnetError(
-                "the model's output is not finite. Lower the learning rate, or scale the input."
-            )
+            raise EcgnetError("the model's output is not finite. Lower the learning rate, or scale the input.")
         figures = self.figures(stage)
         self.validation = figures if stage == "val" else self.validation
         for name, value in figures.items():
@@ -141,20 +137,14 @@ class EcgModule(LightningModule):
 
     @staticmethod
     def check_fits(
-        description: Description,
-        representation: dict[str, Any],
-        data: EcgData,
-        origin: Path | str = "the checkpoint",
+        description: Description, representation: dict[str, Any], data: EcgData, origin: Path | str = "the checkpoint"
     ) -> None:
         """Raise unless stored weights would get the input that they were trained on. Lead names may differ."""
         stored = vars(description.preparation) | {
             "leads": len(description.preparation.leads),
             "representation": representation,
         }
-        given = vars(data.preparation) | {
-            "leads": len(data.preparation.leads),
-            "representation": data.features.part,
-        }
+        given = vars(data.preparation) | {"leads": len(data.preparation.leads), "representation": data.features.part}
         for name, value in stored.items():
             if given[name] != value:
                 raise EcgnetError(

@@ -29,11 +29,7 @@ class BatchDataset(Dataset[Batch]):
     def __getitem__(self, request: Request) -> Batch:
         items, other_lead = request
         rows = self.row[items]
-        batch = {
-            "item": items,
-            "label": self.label[items].astype(np.int64),
-            "context": self.arrays["context"][rows],
-        }
+        batch = {"item": items, "label": self.label[items].astype(np.int64), "context": self.arrays["context"][rows]}
         if self.features is None:
             batch["windows"] = self.arrays["windows"][rows]
         else:
@@ -94,9 +90,7 @@ class Shuffled(Sampler[Request]):
             order = rng.permutation(self.items)
         else:
             order = rng.choice(self.items, len(self.items), p=self.weights / self.weights.sum())
-        order = np.resize(
-            order, -(-len(order) // self.ranks) * self.ranks
-        )  # every rank takes equally many steps
+        order = np.resize(order, -(-len(order) // self.ranks) * self.ranks)  # every rank takes equally many steps
         other_lead = rng.random(len(order)) < self.other_lead
         order, other_lead = order[self.rank :: self.ranks], other_lead[self.rank :: self.ranks]
         for start in range(0, len(order), self.batch_size):

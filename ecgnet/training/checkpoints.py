@@ -23,18 +23,14 @@ def find_checkpoint(source: str | os.PathLike[str]) -> Path:
     for candidate in (path, path / "checkpoints" / "best.ckpt"):
         if candidate.is_file():
             return candidate
-    raise EcgnetError(
-        f"{source} is no checkpoint and holds no checkpoints/best.ckpt. Name a run folder or a .ckpt."
-    )
+    raise EcgnetError(f"{source} is no checkpoint and holds no checkpoints/best.ckpt. Name a run folder or a .ckpt.")
 
 
 def load_checkpoint(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # torch's own message advises an unsafe load, so it is not passed on
-        raise EcgnetError(
-            f"{path} is damaged, or holds more than tensors and plain data. Use another."
-        ) from error
+        raise EcgnetError(f"{path} is damaged, or holds more than tensors and plain data. Use another.") from error
     if not isinstance(checkpoint, dict) or METADATA_KEY not in checkpoint:
         raise EcgnetError(f"{path} was not written by ecgnet. Use a checkpoint from `ecgnet fit`.")
     return checkpoint

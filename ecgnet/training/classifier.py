@@ -63,30 +63,19 @@ class Classifier(ClassifyingModule):
         self.vote = MajorityVote() if votes else None
         context_size, part = description.preparation.context_size, self.settings["network"]
         outputs = len(description.classes if votes else description.outputs)
-        provided = {
-            "input_shape": tuple(input_shape[votes:]),
-            "num_classes": outputs,
-            "context_size": context_size,
-        }
-        self.networks = nn.ModuleList(
-            build(part, nn.Module, **provided) for _ in range(self.settings["members"])
-        )
+        provided = {"input_shape": tuple(input_shape[votes:]), "num_classes": outputs, "context_size": context_size}
+        self.networks = nn.ModuleList(build(part, nn.Module, **provided) for _ in range(self.settings["members"]))
         self.takes_context = accepts(type(self.networks[0]), "context_size")
         if context_size and not self.takes_context:
             raise EcgnetError(
                 f"{part['class_path']} cannot use context features. "
                 "Turn off preparation.rhythm and preparation.neighbours, or use ecgnet.models.BeatNet."
             )
-        with (
-            explained(f"{part['class_path']} fails on features of shape {tuple(input_shape)}"),
-            torch.no_grad(),
-        ):
+        with explained(f"{part['class_path']} fails on features of shape {tuple(input_shape)}"), torch.no_grad():
             shape = self.eval().logits(torch.zeros(2, *input_shape), torch.zeros(2, context_size)).shape
         self.train()
         if shape[-1] != outputs or len(shape) != 3:
-            raise EcgnetError(
-                f"{part['class_path']} must return (batch, {outputs}) logits. Use its num_classes."
-            )
+            raise EcgnetError(f"{part['class_path']} must return (batch, {outputs}) logits. Use its num_classes.")
 
     def attach(self, data: EcgData) -> None:
         first_time = not hasattr(self, "description")
@@ -100,15 +89,11 @@ class Classifier(ClassifyingModule):
         before = Description.from_dict(stored["description"], source)
         self.check_fits(before, stored["features"]["representation"], data, source)
         if stored["model"]["init_args"] != self.settings:
-            raise EcgnetError(
-                f"{source} holds the model {stored['model']['init_args']}. Set the same in the config."
-            )
+            raise EcgnetError(f"{source} holds the model {stored['model']['init_args']}. Set the same in the config.")
         state = checkpoint["state_dict"] | {"temperature": torch.ones(())}
         if before.outputs != self.description.outputs:  # other classes: the last layer starts anew
             for index, network in enumerate(self.networks):
-                last = [
-                    name for name, layer in network.named_modules() if list(layer.parameters(recurse=False))
-                ][-1]
+                last = [name for name, layer in network.named_modules() if list(layer.parameters(recurse=False))][-1]
                 state |= network.get_submodule(last).state_dict(prefix=f"networks.{index}.{last}.")
         self.load_state_dict(state)
         data.features.restore(stored["features"])
@@ -135,9 +120,7 @@ class Classifier(ClassifyingModule):
         return (probabilities.clamp_min(SMALLEST_PROBABILITY).log() / self.temperature).softmax(-1)
 
     def on_fit_start(self) -> None:
-        self.bf16 = (
-            self.mixed_precision and self.trainer.precision == "32-true" and has_fast_bf16(self.device)
-        )
+        self.bf16 = self.mixed_precision and self.trainer.precision == "32-true" and has_fast_bf16(self.device)
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         with torch.autocast(self.device.type, torch.bfloat16) if self.bf16 else nullcontext():
@@ -168,9 +151,7 @@ class Classifier(ClassifyingModule):
             return {}, []
         batch = self.data.fetch(self.data.spread("test", 5000))
         curves = network.accuracy_over_time(batch["features"].to(self.device), batch["label"].to(self.device))
-        figure = curves_figure(
-            {f"Accuracy on {len(batch['label']):,} test items": curves}, "Simulated time steps"
-        )
+        figure = curves_figure({f"Accuracy on {len(batch['label']):,} test items": curves}, "Simulated time steps")
         return {"accuracy_over_time": curves}, [("Accuracy against time", figure)]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:

@@ -1,5 +1,7 @@
 """What networks and classical classifiers share: voting, and the logged metrics."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torchmetrics import MetricCollection
@@ -34,7 +36,7 @@ class ClassifyingModule(EcgModule):
         true = torch.from_numpy(self.data.items.label[self.results["item"]]).long()
         predicted = probabilities.argmax(dim=1)
         # `results` already holds every rank's items, so torchmetrics must not gather them again.
-        options = {"num_classes": len(classes) + 1, "average": None, "sync_on_compute": False}
+        options: dict[str, Any] = {"num_classes": len(classes) + 1, "average": None, "sync_on_compute": False}
         collection = MetricCollection(
             {
                 "f1": metrics.MulticlassF1Score(**options),

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from ecgnet.errors import EcgnetError, explained
-from ecgnet.records.decoding import detect_encoding
+from ecgnet.records.decoding import read_text
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds them inside the package; a checkout, beside it.
@@ -19,9 +19,7 @@ def find_config(name: str) -> Path:
     for path in (Path(name), SHIPPED / f"{short}.yaml"):
         if path.is_file():
             return path
-    known = ", ".join(
-        sorted(path.relative_to(SHIPPED).with_suffix("").as_posix() for path in SHIPPED.rglob("*.yaml"))
-    )
+    known = ", ".join(sorted(path.relative_to(SHIPPED).with_suffix("").as_posix() for path in SHIPPED.rglob("*.yaml")))
     raise EcgnetError(f"there is no config {name!r}. Give a YAML file's path, or one of: {known}.")
 
 
@@ -33,7 +31,7 @@ def config_name(path: Path) -> str:
 
 def read_config(path: Path) -> dict[str, Any]:
     with explained(f"{path} is not valid YAML"):
-        content = yaml.safe_load(path.read_text(detect_encoding(path)))
+        content = yaml.safe_load(read_text(path))
     if not isinstance(content, dict):
         raise EcgnetError(f"{path} holds no keys. Start from a shipped config.")
     return content

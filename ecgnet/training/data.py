@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 import torch
@@ -40,6 +41,8 @@ class EcgData(LightningDataModule):
         augmentation: Random changes to training windows.
         balance: Draw training items with a chance of (class size)^-balance: 0 leaves the classes as
             they are, and 1 makes them equal.
+        balance_by: With "subject", the size is that of the class within the item's subject, so that no one
+            person makes up most of a class.
         each_lead: Make an item of every lead, one at a time.
         max_per_class: Thin each class of the training part to this many items.
         batch_size: Items in one training step, on each device.
@@ -56,6 +59,7 @@ class EcgData(LightningDataModule):
         scaling: ScalingKind = "none",
         augmentation: Augmentation = Augmentation(),  # noqa: B008
         balance: float = 0.0,
+        balance_by: Literal["class", "subject"] = "class",
         each_lead: bool = False,
         max_per_class: int | None = None,
         batch_size: int = 64,
@@ -63,19 +67,15 @@ class EcgData(LightningDataModule):
     ) -> None:
         super().__init__()
         if batch_size < 1 or num_workers < 0 or not 0 <= balance <= 1 or (max_per_class or 1) < 1:
-            raise EcgnetError(
-                "data needs batch_size and max_per_class ≥ 1, num_workers ≥ 0, and balance from 0 to 1."
-            )
+            raise EcgnetError("data needs batch_size and max_per_class ≥ 1, num_workers ≥ 0, and balance from 0 to 1.")
         if each_lead and len(preparation.leads) > 1:
             raise EcgnetError("data.each_lead takes one lead at a time. Remove data.preparation.leads.")
         if augmentation.other_lead and split.protocol == "augmented":
-            raise EcgnetError(
-                "the protocol augmented copies one lead only. Set augmentation.other_lead to 0."
-            )
+            raise EcgnetError("the protocol augmented copies one lead only. Set augmentation.other_lead to 0.")
         self.datasets = [datasets] if isinstance(datasets, str) else datasets
         self.labels, self.preparation, self.split = labels, preparation, split
         self.scaling, self.augmentation, self.balance = scaling, augmentation, balance
-        self.each_lead, self.max_per_class = each_lead, max_per_class
+        self.balance_by, self.each_lead, self.max_per_class = balance_by, each_lead, max_per_class
         self.batch_size, self.num_workers = batch_size, num_workers
         self.features = Features(representation or {"class_path": "ecgnet.transforms.Raw"}, preparation)
         self.seed = int(os.environ.get("PL_GLOBAL_SEED", 0))
@@ -91,7 +91,7 @@ class EcgData(LightningDataModule):
         views = self.features.shape[0] if self.features.votes else 1
         self.items = select_items(sources, arrays, self.labels, self.split, seed, views, self.max_per_class)
         self.description = self._describe()
-        self.augment = Augment(self.augmentation, self.preparation, unreadable_label=len(self.items.classes))
+        self.augment = Augment(self.augmentation, self.preparation, list(self.items.classes))
         device = self.trainer.strategy.root_device if self.trainer else torch.device("cpu")
         self.cached = self.features.cached(self.items.arrays, device) if self.features.costly else None
         if stage == "fit":
@@ -99,13 +99,9 @@ class EcgData(LightningDataModule):
             self.features.scaling = fit_scaling(self.scaling, self._training_features())
 
     def _describe(self) -> Description:
-        declines = (
-            "undecided" if self.features.votes else UNREADABLE if self.augmentation.unreadable else None
-        )
+        declines = "undecided" if self.features.votes else UNREADABLE if self.augmentation.unreadable else None
         if declines in self.items.classes or (self.features.votes and self.augmentation.unreadable):
-            raise EcgnetError(
-                f"the label {declines} is taken. Rename that class, or turn augmentation.unreadable off."
-            )
+            raise EcgnetError(f"the label {declines} is taken. Rename that class, or turn augmentation.unreadable off.")
         seen = [*self.items.sources_in("train"), *self.items.sources_in("val")]
         training = {
             "datasets": sorted({source.dataset for source in seen}),
@@ -132,9 +128,7 @@ class EcgData(LightningDataModule):
             yield features.flatten(0, 1) if self.features.votes else features
 
     def _represent(self, batch: Batch) -> Tensor:
-        features = (
-            batch["features"] if "features" in batch else self.features.representation(batch["windows"])
-        )
+        features = batch["features"] if "features" in batch else self.features.representation(batch["windows"])
         if "view" in batch:
             features = features[torch.arange(len(features), device=features.device), batch["view"], None]
         return features
@@ -185,18 +179,19 @@ class EcgData(LightningDataModule):
     def _rank(self) -> tuple[int, int]:
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
 
+    def _chances(self, items: np.ndarray) -> np.ndarray:
+        groups = self.items.label[items].astype(np.int64)
+        if self.balance_by == "subject":
+            subjects = np.unique([source.subject for source in self.items.sources], return_inverse=True)[1]
+            groups += len(self.items.classes) * subjects[self.items.column("record", items)]
+        return np.bincount(groups)[groups] ** -float(self.balance)
+
     def train_dataloader(self) -> DataLoader:
         train = self.items.parts["train"]
-        weights = (
-            self.class_counts("train")[self.items.label[train]] ** -float(self.balance)
-            if self.balance
-            else None
-        )
-        sampler = Shuffled(
-            train, weights, self.batch_size, self.augmentation.other_lead, self.seed, *self._rank()
-        )
+        weights = self._chances(train) if self.balance else None
+        sampler = Shuffled(train, weights, self.batch_size, self.augmentation.other_lead, self.seed, *self._rank())
         # Lightning starts a resumed run's workers before it tells the sampler the epoch.
-        sampler.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0)
+        sampler.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0)  # type: ignore[attr-defined]
         return self._loader(sampler, cached=not self.augmentation.active)
 
     def _evaluation_loader(self, part: str) -> DataLoader:

@@ -71,9 +71,7 @@ class Denoiser(EcgModule):
         noisy = self._noisy(batch)
         clean, before, after = (x.flatten(1).cpu().numpy() for x in (batch["features"], noisy, self(noisy)))
         return torch.tensor(
-            np.column_stack(
-                [((after - clean) ** 2).mean(axis=1), snr_db(clean, before), snr_db(clean, after)]
-            )
+            np.column_stack([((after - clean) ** 2).mean(axis=1), snr_db(clean, before), snr_db(clean, after)])
         )
 
     def figures(self, stage: str) -> dict[str, float]:

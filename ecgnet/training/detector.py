@@ -31,7 +31,7 @@ def _steps(rng: np.random.Generator, levels: np.ndarray, length: int) -> np.ndar
     return ndimage.uniform_filter1d(np.repeat(levels, np.diff(changes, prepend=0, append=length)), 60)
 
 
-def _distorted(rng: np.random.Generator, signal: np.ndarray, beats: Beats, noise: np.ndarray) -> np.ndarray:
+def _distorted(rng: np.random.Generator, noise: np.ndarray, signal: np.ndarray, beats: Beats) -> np.ndarray:
     """(3, segments, time) input, target and weight from a random stretch of a record, made harder."""
     span = min(round(_STRETCH_S * beats.fs), signal.shape[1])
     start = rng.integers(signal.shape[1] - span + 1)
@@ -76,7 +76,7 @@ def train_detector(sources: Sequence[Source], target: Path, steps: int = 5000, s
     for _ in trange(steps, desc="Training the detector", mininterval=5):
         if not batches:
             chosen = rng.integers(len(records), size=200)
-            pool = np.concatenate([_distorted(rng, *records[index], noise) for index in chosen], axis=1)
+            pool = np.concatenate([_distorted(rng, noise, *records[index]) for index in chosen], axis=1)
             batches = list(torch.from_numpy(rng.permutation(pool, axis=1)).split(_BATCH, dim=1))[:-1]
         signal, marks, weight = batches.pop()
         loss = nn.functional.binary_cross_entropy_with_logits(network(signal[:, None]), marks, weight)

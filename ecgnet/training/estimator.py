@@ -44,9 +44,7 @@ class _Decision(nn.Module):
     def forward(self, scores: Tensor) -> Tensor:
         if scores.ndim == 1:
             scores = (scores[:, None] == torch.arange(self.classes, device=scores.device)).float()
-        return (
-            scores + 0 if self.windows is None else self.vote(scores.reshape(-1, self.windows, self.classes))
-        )
+        return scores + 0 if self.windows is None else self.vote(scores.reshape(-1, self.windows, self.classes))
 
 
 class Estimator(ClassifyingModule):
@@ -67,9 +65,7 @@ class Estimator(ClassifyingModule):
         parts = [*self.settings["steps"], self.settings["classifier"]]
         self.pipeline: Pipeline = make_pipeline(*(build(part, BaseEstimator) for part in parts))
         if not is_classifier(self.pipeline[-1]):
-            raise EcgnetError(
-                f"{parts[-1]['class_path']} is not a classifier. Name one, or put it under steps."
-            )
+            raise EcgnetError(f"{parts[-1]['class_path']} is not a classifier. Name one, or put it under steps.")
         if description.declines and not votes:
             raise EcgnetError("augmentation.unreadable needs a network. Set it to 0.")
         self.rows = _Rows(votes)
@@ -88,9 +84,7 @@ class Estimator(ClassifyingModule):
 
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         table = self.rows(batch["features"], batch["context"]).cpu().numpy()
-        self._collected.append(
-            (table, batch["label"].cpu().numpy().repeat(len(table) // len(batch["label"])))
-        )
+        self._collected.append((table, batch["label"].cpu().numpy().repeat(len(table) // len(batch["label"]))))
         if batch_idx + 1 == self.trainer.num_training_batches:
             self._fit()
             self.trainer.should_stop = True
@@ -106,23 +100,17 @@ class Estimator(ClassifyingModule):
             if name.endswith("random_state") and value is None
         ]
         self.pipeline.set_params(**dict.fromkeys(unseeded, self.data.seed))
-        with explained(
-            f"{self.settings['classifier']['class_path']} cannot be fitted", "Check its init_args."
-        ):
+        with explained(f"{self.settings['classifier']['class_path']} cannot be fitted", "Check its init_args."):
             self.pipeline.fit(table, labels)
 
     def forward(self, features: Tensor, context: Tensor) -> Tensor:
         table = self.rows(features, context).cpu().numpy()
-        scores = (
-            self.pipeline.predict_proba(table) if self._gives_probabilities else self.pipeline.predict(table)
-        )
+        scores = self.pipeline.predict_proba(table) if self._gives_probabilities else self.pipeline.predict(table)
         return self.decision(torch.tensor(scores, dtype=torch.float32, device=features.device))
 
     def get_extra_state(self) -> Tensor:
         if self._stored is None:
-            self._stored = torch.frombuffer(
-                bytearray(estimator_files.dumps(self.pipeline)), dtype=torch.uint8
-            )
+            self._stored = torch.frombuffer(bytearray(estimator_files.dumps(self.pipeline)), dtype=torch.uint8)
         return self._stored
 
     def set_extra_state(self, state: Tensor) -> None:

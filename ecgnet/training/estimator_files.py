@@ -55,9 +55,7 @@ def to_graphs(pipeline: Pipeline, table: np.ndarray, probabilities: bool) -> lis
         else:
             try:
                 options = {id(step): {"zipmap": False}} if is_last else None
-                graph = skl2onnx.to_onnx(
-                    step, table, options=options, target_opset={"": OPSET, "ai.onnx.ml": 3}
-                )
+                graph = skl2onnx.to_onnx(step, table, options=options, target_opset={"": OPSET, "ai.onnx.ml": 3})
             except Exception as error:
                 raise EcgnetError(
                     f"{type(step).__name__} cannot be exported: skl2onnx has no converter that works for it. "

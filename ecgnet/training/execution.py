@@ -48,12 +48,7 @@ def _train(run: Run, folder: Path, threads: int) -> Result:
     start = time.perf_counter()
     # A fixed count, since the order of a sum, and so the result, depends on it.
     torch.set_num_threads(threads)
-    arguments = [
-        *run.arguments,
-        f"--run_dir={folder}",
-        "--trainer.enable_progress_bar=false",
-        "--trainer.devices=1",
-    ]
+    arguments = [*run.arguments, f"--run_dir={folder}", "--trainer.enable_progress_bar=false", "--trainer.devices=1"]
     if (folder / "checkpoints" / "last.ckpt").exists():
         arguments.append("--ckpt_path=last")
     else:
@@ -94,11 +89,7 @@ def execute(run: Run, folder: Path, threads: int) -> Result:
 def default_workers(threads: int) -> int:
     """As many as the cores and the memory allow."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    memory = (
-        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if hasattr(os, "sysconf")
-        else 2 * _WORKER_BYTES
-    )
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 2 * _WORKER_BYTES
     return max(1, min(cores // threads, memory // _WORKER_BYTES))
 
 

@@ -31,15 +31,7 @@ from ecgnet.training.tuning import keep_freed_memory
 
 # DDP starts its other ranks as copies of this command. They must not each pick a new folder.
 _FOLDER_VARIABLE = "ECGNET_RUN_FOLDER"
-_TEST_FIGURES = (
-    "protocol",
-    "datasets",
-    "subject_overlap",
-    "accuracy",
-    "macro_f1",
-    "per_class",
-    "snr_gain_db",
-)
+_TEST_FIGURES = ("protocol", "datasets", "subject_overlap", "accuracy", "macro_f1", "per_class", "snr_gain_db")
 _TRAINER_DEFAULTS = {
     "max_epochs": 10,
     "num_sanity_val_steps": 0,
@@ -85,14 +77,12 @@ class _ProgressOnStderr(TQDMProgressBar):
         return self._moved(super().init_test_tqdm)
 
     def get_metrics(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return {
-            name: value for name, value in super().get_metrics(*args, **kwargs).items() if name != "v_num"
-        }
+        return {name: value for name, value in super().get_metrics(*args, **kwargs).items() if name != "v_num"}
 
 
 def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested keys as dotted ones, with values that TensorBoard can show."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict):
             flat |= flattened(value, prefix if key == "init_args" else f"{prefix}{key}.")
@@ -103,11 +93,7 @@ def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _with_configs_read(arguments: Sequence[str]) -> tuple[list[str], str]:
     """`arguments` with each config file's content in place of its name, and the first config's name."""
-    words = [
-        part
-        for word in arguments
-        for part in (word.split("=", 1) if word.startswith("--config=") else [word])
-    ]
+    words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--config=") else [word])]
     names = []
     for index, word in enumerate(words[:-1]):
         if word in ("--config", "-c") and not words[index + 1].startswith("{"):
@@ -193,13 +179,9 @@ class Experiment(LightningCLI):
             return Path(os.environ[_FOLDER_VARIABLE])
         if self.config.run_dir:
             if any(Path(self.config.run_dir).glob("checkpoints/*.ckpt")):
-                raise EcgnetError(
-                    f"{self.config.run_dir} holds a run. Choose another, or resume it with --ckpt_path."
-                )
+                raise EcgnetError(f"{self.config.run_dir} holds a run. Choose another, or resume it with --ckpt_path.")
             return Path(self.config.run_dir)
-        taken = [
-            int(path.name[8:]) for path in self._versions().glob("version_*") if path.name[8:].isdecimal()
-        ]
+        taken = [int(path.name[8:]) for path in self._versions().glob("version_*") if path.name[8:].isdecimal()]
         for version in itertools.count(max(taken, default=-1) + 1):
             try:
                 (folder := self._versions() / f"version_{version}").mkdir(parents=True)
@@ -212,9 +194,7 @@ class Experiment(LightningCLI):
         given = self.config.ckpt_path
         if given not in ("last", "best"):
             return checkpoints.find_checkpoint(given) if given else None
-        pattern = (
-            f"checkpoints/{given}.ckpt" if self.config.run_dir else f"version_*/checkpoints/{given}.ckpt"
-        )
+        pattern = f"checkpoints/{given}.ckpt" if self.config.run_dir else f"version_*/checkpoints/{given}.ckpt"
         root = Path(self.config.run_dir or self._versions())
         if not (found := sorted(root.glob(pattern), key=lambda path: path.stat().st_mtime)):
             raise EcgnetError(f"there is no {given}.ckpt under {root}. Leave --ckpt_path out to start a run.")
@@ -229,9 +209,7 @@ class Experiment(LightningCLI):
         callbacks = [*_listed(options["callbacks"]), outputs]
         if not evaluate_only:
             callbacks.append(checkpoints.KeepCheckpoints(folder / "checkpoints", self.config.keep))
-        if options["enable_progress_bar"] is not False and not any(
-            isinstance(c, ProgressBar) for c in callbacks
-        ):
+        if options["enable_progress_bar"] is not False and not any(isinstance(c, ProgressBar) for c in callbacks):
             callbacks.append(_ProgressOnStderr(refresh_rate=10 if sys.stderr.isatty() else 200))
         if options["logger"] in (None, True):
             options["logger"] = TensorBoardLogger(folder, name="", version="", default_hp_metric=False)
@@ -255,9 +233,7 @@ class Experiment(LightningCLI):
         self._prepare("fit", "test" if self.datamodule.split.test else "train")
         in_run = resume is not None and resume.parent.name == "checkpoints" and resume.name == "last.ckpt"
         folder = resume.parents[1] if resume and in_run and not self.config.run_dir else None
-        folder = folder or (
-            Path(self.config.run_dir) if resume and self.config.run_dir else self._new_folder()
-        )
+        folder = folder or (Path(self.config.run_dir) if resume and self.config.run_dir else self._new_folder())
         trainer, best = self._trainer(folder), folder / "checkpoints" / "best.ckpt"
         if (
             self.announce_leak
@@ -291,9 +267,7 @@ class Experiment(LightningCLI):
         checkpoint = self._evaluation("validate", "val")
         self.config_init["trainer"]["logger"] = False
         trainer = self._trainer(Path(), evaluate_only=True)
-        figures = trainer.validate(
-            self.model, datamodule=self.datamodule, ckpt_path=checkpoint, verbose=False
-        )
+        figures = trainer.validate(self.model, datamodule=self.datamodule, ckpt_path=checkpoint, verbose=False)
         return dict(figures[0]) if trainer.is_global_zero else None
 
     def test(self) -> Path | None:
@@ -311,7 +285,5 @@ def _listed(value: Any) -> list[Any]:
 
 def _store_test_figures(path: Path, metrics: dict[str, Any]) -> None:
     checkpoint = checkpoints.load_checkpoint(path)
-    checkpoint[METADATA_KEY]["description"]["test"] = {
-        key: metrics[key] for key in _TEST_FIGURES if key in metrics
-    }
+    checkpoint[METADATA_KEY]["description"]["test"] = {key: metrics[key] for key in _TEST_FIGURES if key in metrics}
     checkpoints.save_checkpoint(checkpoint, path)

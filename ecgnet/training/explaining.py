@@ -18,13 +18,11 @@ def kl_maps(data: EcgData, items_per_class: int = 1000) -> dict[str, np.ndarray]
     """
     labels = np.flatnonzero(data.class_counts("train"))
     if len(labels) < 2:
-        raise EcgnetError(
-            "a divergence map needs two classes in the training part. Check the labels and the split."
-        )
+        raise EcgnetError("a divergence map needs two classes in the training part. Check the labels and the split.")
     count = max(16, min(items_per_class, 2**24 // int(np.prod(data.features.shape))))
     classes = []
     for label in labels:
-        chunks = torch.from_numpy(data.spread("train", count, label)).split(data.features.chunk)
+        chunks = torch.from_numpy(data.spread("train", count, int(label))).split(data.features.chunk)
         classes.append(torch.cat([data.fetch(chunk.numpy())["features"] for chunk in chunks]).flatten(1))
     low, high = torch.cat(classes).aminmax(dim=0)
     histograms = []
@@ -54,9 +52,7 @@ def occlusion(
         line = torch.lerp(
             window[:leads, first, None], window[:leads, last, None], torch.linspace(0, 1, last - first + 1)
         )
-        variant[:leads, first : last + 1] = (
-            window[leads : 2 * leads, first : last + 1] if len(window) > leads else line
-        )
+        variant[:leads, first : last + 1] = window[leads : 2 * leads, first : last + 1] if len(window) > leads else line
     probabilities = torch.cat(
         [model(features(part), context.expand(len(part), -1)) for part in variants.split(16)]
     ).double()

@@ -28,9 +28,7 @@ def _check_inputs(how: Preparation) -> tuple[np.ndarray, np.ndarray]:
         record, beats = simulate(0, seconds=60)
         return next(prepare_beats(record.signal[leads], record.fs, beats.samples, how))
     records = [simulate(subject, seconds=how.length / how.fs + 2)[0] for subject in range(3)]
-    windows, context = zip(
-        *(prepare_record(r.signal[leads], r.fs, how, r.name) for r in records), strict=True
-    )
+    windows, context = zip(*(prepare_record(r.signal[leads], r.fs, how, r.name) for r in records), strict=True)
     return np.concatenate(windows), np.concatenate(context)
 
 
@@ -51,19 +49,13 @@ def export_model(source: str | Path, target: Path) -> tuple[dict[str, Any], floa
     with explained("this model cannot be exported to ONNX", "`ecgnet test` still evaluates it."):
         graph = module.to_graph(features.exportable(), {name: value[:2] for name, value in inputs.items()})
     cost = measure_cost(features, module)
-    description.cost = {
-        "parameters": cost["parameters"],
-        "flops": cost["flops"],
-        "batch": module.largest_batch,
-    }
+    description.cost = {"parameters": cost["parameters"], "flops": cost["flops"], "batch": module.largest_batch}
     graph.producer_name, graph.producer_version = "ecgnet", __version__
     onnx.helper.set_model_props(graph, {METADATA_KEY: json.dumps(description.to_dict())})
     with atomic_path(target) as partial:
         partial.write_bytes(graph.SerializeToString())
         exported = Model(partial)
-        actual = np.concatenate(
-            [exported.run(windows[:1], context[:1]), exported.run(windows[1:], context[1:])]
-        )
+        actual = np.concatenate([exported.run(windows[:1], context[:1]), exported.run(windows[1:], context[1:])])
         difference = float(np.abs(actual - expected).max())
         if difference > TOLERANCE:
             raise EcgnetError(

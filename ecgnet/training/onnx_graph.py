@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import onnx
 import torch
@@ -54,7 +55,7 @@ def chain(stages: Sequence[onnx.ModelProto]) -> onnx.ModelProto:
     nodes, weights, versions = [], [], {"": OPSET}
     previous = None
     for index, stage in enumerate(stages):
-        outer = {"rename_inputs": index > 0, "rename_outputs": index < len(stages) - 1}
+        outer: dict[str, Any] = {"rename_inputs": index > 0, "rename_outputs": index < len(stages) - 1}
         graph = onnx.compose.add_prefix_graph(stage.graph, f"stage{index}_", **outer)
         if previous:
             nodes.append(onnx.helper.make_node("Identity", [previous], [graph.input[0].name]))

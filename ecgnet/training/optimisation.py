@@ -14,11 +14,7 @@ ScheduleName = Literal["constant", "one_cycle"]
 
 
 def configure(
-    module: LightningModule,
-    name: OptimizerName,
-    learning_rate: float,
-    weight_decay: float,
-    schedule: ScheduleName,
+    module: LightningModule, name: OptimizerName, learning_rate: float, weight_decay: float, schedule: ScheduleName
 ) -> OptimizerLRScheduler:
     # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
     fused = module.device.type in ("cpu", "cuda") and not module.trainer.gradient_clip_val

@@ -32,18 +32,11 @@ def protocol_facts(module: EcgModule, data: EcgData) -> dict[str, Any]:
 def _classification(module: EcgModule) -> dict[str, Any]:
     items, probabilities = module.data.items, module.results["output"]
     classes, chosen = list(module.description.classes), module.results["item"]
-    true, predicted, record = (
-        items.label[chosen],
-        probabilities.argmax(axis=1),
-        items.column("record", chosen),
-    )
+    true, predicted, record = (items.label[chosen], probabilities.argmax(axis=1), items.column("record", chosen))
     records = {}
     for index in np.unique(record):
         matrix = scoring.confusion_matrix(true[record == index], predicted[record == index], len(classes))
-        records[items.sources[index].name] = {
-            "subject": items.sources[index].subject,
-            **scoring.matrix_fields(matrix),
-        }
+        records[items.sources[index].name] = {"subject": items.sources[index].subject, **scoring.matrix_fields(matrix)}
     return {
         **scoring.summarise(scoring.confusion_matrix(true, predicted, len(classes)), classes),
         "calibration_error": scoring.calibration_error(probabilities.max(axis=1), true == predicted),
@@ -72,12 +65,7 @@ class RunOutputs(Callback):
     """Writes `split.json` and the config at the start, and `predictions.csv`, `report.html` and `metrics.json` at the end."""
 
     def __init__(self, folder: Path, name: str, config_text: str, hyperparameters: dict[str, Any]) -> None:
-        self.folder, self.name, self.config_text, self.hyperparameters = (
-            folder,
-            name,
-            config_text,
-            hyperparameters,
-        )
+        self.folder, self.name, self.config_text, self.hyperparameters = (folder, name, config_text, hyperparameters)
         self.history: list[dict[str, float]] = []
         self.seconds = 0.0
 
@@ -93,18 +81,14 @@ class RunOutputs(Callback):
         if trainer.is_global_zero and stage != "validate":
             items = trainer.datamodule.items  # type: ignore[attr-defined]
             write_text(self.folder / "config.yaml", self.config_text)
-            write_json(
-                self.folder / "split.json", {part: [s.name for s in items.sources_in(part)] for part in PARTS}
-            )
+            write_json(self.folder / "split.json", {part: [s.name for s in items.sources_in(part)] for part in PARTS})
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.started = time.perf_counter()
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.seconds += time.perf_counter() - self.started
-        logged = {
-            name: float(value) for name, value in trainer.callback_metrics.items() if name.startswith("val/")
-        }
+        logged = {name: float(value) for name, value in trainer.callback_metrics.items() if name.startswith("val/")}
         if logged:
             self.history.append({name.removeprefix("val/"): value for name, value in logged.items()})
 
@@ -115,14 +99,8 @@ class RunOutputs(Callback):
         data = pl_module.data
         examples = data.examples("test")
         titles = [list(data.items.classes)[label] for label in examples["label"]]
-        metrics = protocol_facts(pl_module, data) | {
-            "seed": data.seed,
-            "training_seconds": round(self.seconds, 1),
-        }
-        metrics |= {
-            "items": {part: len(data.items.parts[part]) for part in PARTS},
-            "val": pl_module.validation,
-        }
+        metrics: dict[str, Any] = protocol_facts(pl_module, data) | {"seed": data.seed, "training_seconds": round(self.seconds, 1)}
+        metrics |= {"items": {part: len(data.items.parts[part]) for part in PARTS}, "val": pl_module.validation}
         sections: list[Section] = []
         if pl_module.kind == "classifier":
             metrics |= _classification(pl_module)
@@ -134,11 +112,7 @@ class RunOutputs(Callback):
         sections += own_sections
         if len(self.history) > 1:
             names = {"loss": "Loss", "macro_f1": "Macro-F1"}
-            panels = {
-                y: {"validation": [e[x] for e in self.history]}
-                for x, y in names.items()
-                if x in self.history[0]
-            }
+            panels = {y: {"validation": [e[x] for e in self.history]} for x, y in names.items() if x in self.history[0]}
             sections.append(("Training", figures.curves_figure(panels, "Epoch")))
         inputs = figures.examples_figure(examples["windows"].numpy(), examples["features"].numpy(), titles)
         sections.append(("Example inputs", inputs))
@@ -153,9 +127,7 @@ class RunOutputs(Callback):
         for logger in trainer.loggers:
             if isinstance(logger, TensorBoardLogger):
                 scores = {
-                    f"hp/val_{name}": metrics["val"][name]
-                    for name in ("loss", "macro_f1")
-                    if name in metrics["val"]
+                    f"hp/val_{name}": metrics["val"][name] for name in ("loss", "macro_f1") if name in metrics["val"]
                 }
                 scores |= {
                     f"hp/test_{name}": metrics[name]

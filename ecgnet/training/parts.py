@@ -10,9 +10,7 @@ import yaml
 
 from ecgnet.errors import EcgnetError, explained
 
-Part = (
-    dict  # Left bare on purpose: jsonargparse then passes it on as plain data, which a checkpoint can store.
-)
+Part = dict  # Left bare on purpose: jsonargparse then passes it on as plain data, which a checkpoint can store.
 
 
 def _parsed(value: Any) -> Any:
@@ -46,9 +44,7 @@ def resolve(class_path: str, base: type) -> type:
         raise EcgnetError(f"{class_path!r} is no usable class_path. Write it as package.module.Class.")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # `ecgnet` then finds the user's modules, as `python -m ecgnet` does
-    with explained(
-        f"cannot import {class_path}", "Check its spelling, and that its module is on PYTHONPATH."
-    ):
+    with explained(f"cannot import {class_path}", "Check its spelling, and that its module is on PYTHONPATH."):
         found = getattr(import_module(module), name)
     if not (isinstance(found, type) and issubclass(found, base)):
         raise EcgnetError(f"{class_path} is not a subclass of {base.__name__}. Name one that is.")

@@ -62,8 +62,7 @@ def filter_banks_figure() -> Figure:
     """Frequency responses at 360 Hz, each scaled to a peak of 1."""
     scales = [2, 4, 8, 16, 32, 64]
     banks = {
-        f"CWT {name}, scales 2 to 64": np.fft.fft(impulse_responses(name, scales, 1024), 4096)
-        for name in _WAVELETS
+        f"CWT {name}, scales 2 to 64": np.fft.fft(impulse_responses(name, scales, 1024), 4096) for name in _WAVELETS
     }
     tones = np.exp(2j * np.pi * np.outer(np.arange(0, 33, 2), np.arange(64)) / 64)
     banks["STFT, Hann 64, every second bin"] = np.fft.fft(tones * np.hanning(64), 4096)
@@ -74,9 +73,7 @@ def filter_banks_figure() -> Figure:
     for panel, (title, spectra) in zip(axes.ravel(), banks.items(), strict=True):
         gains = np.abs(spectra[:, : spectra.shape[1] // 2])
         panel.plot(
-            np.linspace(0, _BEAT.fs / 2, gains.shape[1]),
-            (gains / gains.max(axis=1, keepdims=True)).T,
-            linewidth=1,
+            np.linspace(0, _BEAT.fs / 2, gains.shape[1]), (gains / gains.max(axis=1, keepdims=True)).T, linewidth=1
         )
         panel.set_title(title)
     figure.supxlabel(f"Hz, at a rate of {_BEAT.fs:g} Hz")
@@ -89,9 +86,7 @@ def kl_figure(data: EcgData) -> Figure:
     figure, axes = grid(1, len(maps), 3.3 * len(maps), 3.2)
     for panel, (name, divergence) in zip(axes[0], maps.items(), strict=True):
         draw_features(panel, divergence)
-        panel.set(
-            title=plain(f"{name} against the others"), xlabel="Column (time)" if panel.images else "Feature"
-        )
+        panel.set(title=plain(f"{name} against the others"), xlabel="Column (time)" if panel.images else "Feature")
         if panel.images:
             figure.colorbar(panel.images[0])
     axes[0, 0].set_ylabel("Row (scale, frequency or path)" if axes[0, 0].images else "Nats")
@@ -115,9 +110,7 @@ def saliency_figure(checkpoint: Path, record: Record, beats: Beats, indices: lis
             importance[None], aspect="auto", cmap="RdBu_r", vmin=-limit, vmax=limit, extent=extent, alpha=0.75
         )
         figure.colorbar(shown)
-        title = (
-            f"{beats.labels[index]} at {beats.times[index]:.2f} s, called {model.description.outputs[label]}"
-        )
+        title = f"{beats.labels[index]} at {beats.times[index]:.2f} s, called {model.description.outputs[label]}"
         panel.set(title=plain(title), xlabel="ms")
     figure.suptitle("Fall in log-odds when a part is hidden:\nred speaks for the call", fontsize=11)
     return figure

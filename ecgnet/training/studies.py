@@ -5,7 +5,6 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from ecgnet.datasets.cache import cache_key
@@ -42,19 +41,12 @@ class Run:
     @property
     def title(self) -> str:
         fold = [] if self.fold is None else [f"fold {self.fold}"]
-        return ", ".join(
-            [*(f"{axis} {value}" for axis, value in self.setting.items()), f"seed {self.seed}", *fold]
-        )
+        return ", ".join([*(f"{axis} {value}" for axis, value in self.setting.items()), f"seed {self.seed}", *fold])
 
     @property
     def arguments(self) -> list[str]:
         fold = [] if self.fold is None else [f"--data.split.fold={self.fold}"]
-        return [
-            f"--config={json.dumps(self.config)}",
-            *self.overrides,
-            f"--seed_everything={self.seed}",
-            *fold,
-        ]
+        return [f"--config={json.dumps(self.config)}", *self.overrides, f"--seed_everything={self.seed}", *fold]
 
 
 @dataclass(frozen=True)
@@ -77,9 +69,7 @@ def _repeated(run: Run, seeds: Sequence[int], folds: int) -> list[Run]:
     if folds == 1 or folds < 0:
         raise EcgnetError(f"{folds} folds make no cross-validation. Use 2 or more.")
     run = replace(run, overrides=[*run.overrides, f"--data.split.folds={folds}"]) if folds else run
-    return [
-        replace(run, seed=seed, fold=fold) for seed in seeds for fold in (range(folds) if folds else [None])
-    ]
+    return [replace(run, seed=seed, fold=fold) for seed in seeds for fold in (range(folds) if folds else [None])]
 
 
 def plan_crossval(
@@ -91,9 +81,7 @@ def plan_crossval(
     path = find_config(config)
     content = read_config(path)
     first = int(content.get("seed_everything", 0)) if seed is None else seed
-    run = Run(
-        {}, first, None, content, [f"--data.split.protocol={protocol}", "--data.split.folds=0", *overrides]
-    )
+    run = Run({}, first, None, content, [f"--data.split.protocol={protocol}", "--data.split.folds=0", *overrides])
     return Study(config_name(path), _repeated(run, range(first, first + repeats), folds))
 
 
@@ -103,9 +91,7 @@ def _axis(key: str, values: Any) -> dict[str, dict[str, Any]]:
         return {_text(value): {key: value} for value in values}
     if isinstance(values, dict) and values and all(isinstance(keys, dict) for keys in values.values()):
         return {str(name): keys for name, keys in values.items()}
-    raise EcgnetError(
-        f"the axis {key!r} must be a list of values, or map each choice's name to its config keys."
-    )
+    raise EcgnetError(f"the axis {key!r} must be a list of values, or map each choice's name to its config keys.")
 
 
 def plan_sweep(config: str, overrides: list[str]) -> Study:
@@ -117,9 +103,7 @@ def plan_sweep(config: str, overrides: list[str]) -> Study:
             f"{path} has the keys {list(sweep)}. A sweep needs base and grid, and may have {_SWEEP_KEYS[1:]}."
         )
     if (rank_by := sweep.get("rank_by", "macro_f1")) not in RANKINGS:
-        raise EcgnetError(
-            f"a sweep cannot rank by {rank_by!r}. Choose a validation score: {', '.join(RANKINGS)}."
-        )
+        raise EcgnetError(f"a sweep cannot rank by {rank_by!r}. Choose a validation score: {', '.join(RANKINGS)}.")
     with explained(f"{path} is not a valid sweep", "See docs/studies.md."):
         beside = path.parent / sweep["base"]
         base = read_config(beside if beside.is_file() and beside != path else find_config(sweep["base"]))
@@ -134,9 +118,7 @@ def plan_sweep(config: str, overrides: list[str]) -> Study:
             setting = dict(zip(axes, names, strict=True))
             chosen = [flag for axis, name in setting.items() for flag in _flags(axes[axis][name])]
             runs += _repeated(
-                Run(setting, 0, None, base, [*_flags(sweep.get("set") or {}), *overrides, *chosen]),
-                seeds,
-                folds,
+                Run(setting, 0, None, base, [*_flags(sweep.get("set") or {}), *overrides, *chosen]), seeds, folds
             )
     if len({run.name for run in runs}) < len(runs):
         raise EcgnetError(f"two choices in {path} set the same keys and values. Remove one.")

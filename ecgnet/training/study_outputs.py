@@ -13,22 +13,16 @@ from ecgnet.training.execution import Result
 from ecgnet.training.studies import RANKINGS, Study
 
 
-def run_study(
-    study: Study, out: Path, workers: int | None, threads: int, scheduler: str | None
-) -> list[Result]:
+def run_study(study: Study, out: Path, workers: int | None, threads: int, scheduler: str | None) -> list[Result]:
     """A result for each run, in the study's order. Finished runs are not repeated; failed ones are tried again."""
     root = out.absolute() / "runs"
     root.mkdir(parents=True, exist_ok=True)
-    results = {
-        run.name: result for run in study.runs if (result := execution.finished_result(root / run.name))
-    }
+    results = {run.name: result for run in study.runs if (result := execution.finished_result(root / run.name))}
     pending = [run for run in study.runs if run.name not in results]
     if pending and scheduler:
         outcomes = execution.run_on_cluster(pending, root, scheduler, threads)
     else:
-        outcomes = execution.run_locally(
-            pending, root, workers or execution.default_workers(threads), threads
-        )
+        outcomes = execution.run_locally(pending, root, workers or execution.default_workers(threads), threads)
     with tqdm(total=len(study.runs), initial=len(results), unit="run", desc=study.name) as progress:
         for run, result in outcomes:
             results[run.name] = result
@@ -62,9 +56,7 @@ def _write_table(study: Study, results: dict[str, Result], out: Path) -> None:
 
 def _failures(study: Study, results: list[Result]) -> list[str]:
     return [
-        f"{run.title} failed: {r['error']}"
-        for run, r in zip(study.runs, results, strict=True)
-        if r["status"] != "done"
+        f"{run.title} failed: {r['error']}" for run, r in zip(study.runs, results, strict=True) if r["status"] != "done"
     ]
 
 
@@ -87,12 +79,8 @@ def finish_sweep(study: Study, results: list[Result], out: Path) -> tuple[str, s
     line = f"{len(done)} of {len(rows)} runs, ranked by validation {study.rank_by}. Protocol: {ranking.protocols()}, on {datasets} data."
     warnings = list(dict.fromkeys(filter(None, map(leak_warning, done))))[:1]
     if unranked := len(done) - sum(map(len, ranking.settings.values())):
-        warnings.append(
-            f"{unranked} runs have no validation {study.rank_by} and are not ranked. Set data.split.val."
-        )
-    write_text(
-        out / "report.html", ranking.report(study.name, [line], [*warnings, *_failures(study, results)])
-    )
+        warnings.append(f"{unranked} runs have no validation {study.rank_by} and are not ranked. Set data.split.val.")
+    write_text(out / "report.html", ranking.report(study.name, [line], [*warnings, *_failures(study, results)]))
     if ranking.order:
         with atomic_path(out / "heat_map.png") as partial:
             ranking.heat_map().savefig(partial, dpi=100)

@@ -1,5 +1,6 @@
 """Random changes to training windows, made on the training device."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgnet.datasets.noise import real_noise
+from ecgnet.dsp import context as features
 from ecgnet.dsp.filters import apply_filters
 from ecgnet.dsp.preparation import Preparation
 from ecgnet.errors import EcgnetError
@@ -23,6 +25,8 @@ class Augmentation:
         shift: Largest shift in time, in seconds.
         stretch: Largest relative change of speed.
         other_lead: Probability of taking the same beat from another lead.
+        borrowed_shape: Probability that an N, S or early V beat keeps its timing but takes the shape of an N
+            beat of the batch. The V beat then becomes an S beat, which shows S in many more rhythms.
         real_noise: Mean size (RMS, in the windows' unit) of noise from nstdb, added to half of the windows.
         unreadable: Probability of drowning a window in that noise and labelling it Q.
         context_noise: Standard deviation of Gaussian noise on the context features.
@@ -34,13 +38,14 @@ class Augmentation:
     shift: float = 0.0
     stretch: float = 0.0
     other_lead: float = 0.0
+    borrowed_shape: float = 0.0
     real_noise: float = 0.0
     unreadable: float = 0.0
     context_noise: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if value < 0 or (value > 1 and name in ("polarity", "stretch", "other_lead", "unreadable")):
+            if value < 0 or (value > 1 and name in ("polarity", "stretch", "other_lead", "borrowed_shape", "unreadable")):
                 raise EcgnetError(f"augmentation.{name} is {value}. Use 0 or more, and a share up to 1.")
 
     @property
@@ -60,9 +65,11 @@ class Augment(nn.Module):
 
     noise_bank: Tensor
 
-    def __init__(self, settings: Augmentation, preparation: Preparation, unreadable_label: int) -> None:
+    def __init__(self, settings: Augmentation, preparation: Preparation, classes: Sequence[str]) -> None:
         super().__init__()
-        self.settings, self.unreadable_label = settings, unreadable_label
+        if settings.borrowed_shape and not (preparation.rhythm and {"N", "S", "V"} <= set(classes)):
+            raise EcgnetError("augmentation.borrowed_shape needs preparation.rhythm and the classes N, S and V. Set it to 0.")
+        self.settings, self.classes, self.neighbours = settings, list(classes), preparation.neighbours
         self.leads = len(preparation.leads)
         self.rate = preparation.fs / preparation.stride
         self.centre = preparation.before / preparation.stride
@@ -76,6 +83,20 @@ class Augment(nn.Module):
         pieces = self.noise_bank.unfold(0, beats.shape[-1], 1)
         return pieces[torch.randint(len(pieces), beats.shape[:2], device=beats.device)]
 
+    def _borrow_shapes(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        is_n, is_s, is_v = (labels == self.classes.index(name) for name in "NSV")
+        rhythm = context / features.FEATURE_GAIN  # log ratios of intervals
+        in_run = (rhythm[:, features.TO_MEAN] < -0.15) & (rhythm[:, features.NEXT_TO_THIS] > -0.075)
+        # In fibrillation an early beat of normal shape is labelled N, so it would be no example of S.
+        early_v = is_v & ((rhythm[:, features.TO_LOCAL] < -0.15) | in_run) & (rhythm[:, features.DISORDER] < 0.075)
+        donors = torch.multinomial(is_n + 1e-9, len(labels), replacement=True)
+        chance = torch.rand(len(labels), device=labels.device) < self.settings.borrowed_shape
+        borrows = chance & is_n[donors] & (is_n | is_s | early_v)
+        source = torch.where(borrows, donors, torch.arange(len(labels), device=labels.device))
+        if self.neighbours:
+            context = torch.cat([context[:, : -features.SHAPE_FEATURES], context[source, -features.SHAPE_FEATURES :]], dim=1)
+        return windows[source], context, torch.where(borrows & is_v, self.classes.index("S"), labels)
+
     def forward(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """(batch, channels, time), (batch, features) and (batch,), changed."""
         how, leads = self.settings, self.leads
@@ -83,6 +104,8 @@ class Augment(nn.Module):
         def uniform() -> Tensor:
             return torch.rand(len(windows), 1, 1, device=windows.device)
 
+        if how.borrowed_shape:
+            windows, context, labels = self._borrow_shapes(windows, context, labels)
         if how.shift or how.stretch:
             time = torch.arange(windows.shape[-1], device=windows.device) - self.centre
             speed, shift = 1 + how.stretch * (2 * uniform() - 1), how.shift * self.rate * (2 * uniform() - 1)
@@ -101,7 +124,7 @@ class Augment(nn.Module):
             noise = noise * beats.abs().amax(-1, keepdim=True) / (noise.std(-1, keepdim=True) + 1e-6)
             drowned = uniform() < how.unreadable
             beats = torch.where(drowned, beats + noise * (0.6 + uniform()) * (uniform() - 0.5).sign(), beats)
-            labels = torch.where(drowned.flatten(), self.unreadable_label, labels)
+            labels = torch.where(drowned.flatten(), len(self.classes), labels)
         if how.polarity:
             sign = torch.where(uniform() < how.polarity, -1.0, 1.0)
             beats, templates = beats * sign, templates * sign

@@ -20,9 +20,7 @@ def continuous_wavelet(name: str) -> pywt.ContinuousWavelet:
             return pywt.ContinuousWavelet(name)
     except (ValueError, TypeError) as error:
         known = ", ".join(pywt.wavelist(kind="continuous"))
-        raise EcgnetError(
-            f"unknown wavelet {name!r}. Choose from: {known} (or cmor1.5-1.0 and so on)."
-        ) from error
+        raise EcgnetError(f"unknown wavelet {name!r}. Choose from: {known} (or cmor1.5-1.0 and so on).") from error
 
 
 def impulse_responses(wavelet: str, scales: Sequence[float], longest: int) -> np.ndarray:
@@ -76,9 +74,7 @@ class CWT(nn.Module):
             self.register_buffer("taps", taps, persistent=False)
         # Denormal numbers in a wavelet's tails would slow the product many times over.
         kernels = np.where(np.abs(kernels) < 1e-20, 0, kernels)
-        self.register_buffer(
-            "kernels", torch.tensor(kernels, dtype=torch.float32).contiguous(), persistent=False
-        )
+        self.register_buffer("kernels", torch.tensor(kernels, dtype=torch.float32).contiguous(), persistent=False)
 
     def forward(self, windows: Tensor) -> Tensor:
         if self.dense:

@@ -71,16 +71,15 @@ class SubbandStatistics(nn.Module):
         super().__init__()
         mother = _discrete_wavelet(wavelet)
         if not 1 <= level <= pywt.dwt_max_level(length, mother) or order < 1:
-            raise EcgnetError(
-                f"{length} samples allow levels 1 to {pywt.dwt_max_level(length, mother)}, order ≥ 1."
-            )
+            raise EcgnetError(f"{length} samples allow levels 1 to {pywt.dwt_max_level(length, mother)}, order ≥ 1.")
         self.level, self.order = level, order
         filters = torch.tensor([mother.dec_lo, mother.dec_hi]).flip(-1)[:, None]
         self.register_buffer("filters", filters, persistent=False)
 
     def bands(self, windows: Tensor) -> list[Tensor]:
         """`pywt.wavedec` with symmetric extension, for (rows, time)."""
-        width, details = self.filters.shape[-1], []
+        width = self.filters.shape[-1]
+        details: list[Tensor] = []
         for _ in range(self.level):
             ends = windows[:, : width - 1].flip(-1), windows[:, 1 - width :].flip(-1)
             padded = torch.cat([ends[0][:, 1:], windows, ends[1]], dim=-1)

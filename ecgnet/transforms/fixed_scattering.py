@@ -46,9 +46,7 @@ class _Filtering(nn.Module):
             kernels = parts[:, None, np.arange(lags.max(), lags.min() - 1, -1) % period]
             taps = source[np.arange(keep[0] - lags.max(), keep[-1] - lags.min() + 1) % period]
             self.register_buffer("taps", torch.tensor(taps, dtype=torch.int32), persistent=False)
-        self.register_buffer(
-            "kernels", torch.tensor(kernels, dtype=torch.float32).contiguous(), persistent=False
-        )
+        self.register_buffer("kernels", torch.tensor(kernels, dtype=torch.float32).contiguous(), persistent=False)
         self.shape = (len(parts), len(keep))
 
     def forward(self, values: Tensor) -> Tensor:
@@ -70,9 +68,7 @@ class FixedScattering(nn.Module):
     def __init__(self, reference: Any) -> None:
         super().__init__()
         period, top = reference._N_padded, reference.log2_T
-        padded = np.pad(
-            np.arange(reference.shape[0]), (reference.pad_left, reference.pad_right), mode="reflect"
-        )
+        padded = np.pad(np.arange(reference.shape[0]), (reference.pad_left, reference.pad_right), mode="reflect")
 
         def averaging(level: int, source: np.ndarray) -> _Filtering:
             step = 2 ** (top - level)
@@ -103,10 +99,7 @@ class FixedScattering(nn.Module):
         for first, seconds, (j1, later) in zip(self.first, self.second, self.levels, strict=True):
             envelopes = first(windows)
             first_order.append(self.averages[j1](envelopes).squeeze(-2))
-            paths = [
-                self.averages[j2](second(envelopes))
-                for second, j2 in zip(seconds.children(), later, strict=True)
-            ]
+            paths = [self.averages[j2](second(envelopes)) for second, j2 in zip(seconds.children(), later, strict=True)]
             if paths:
                 second_order.append(torch.cat(paths, dim=-3).flatten(2, 4))
         return torch.cat([self.order_zero(windows), *first_order, *second_order], dim=2)

@@ -151,12 +151,7 @@ class Spectrogram(nn.Module):
     """
 
     def __init__(
-        self,
-        length: int,
-        window: int = 64,
-        overlap: float = 0.875,
-        size: Size | None = 64,
-        backend: str = "torchaudio",
+        self, length: int, window: int = 64, overlap: float = 0.875, size: Size | None = 64, backend: str = "torchaudio"
     ) -> None:
         super().__init__()
         if not (2 <= window <= length and 0 <= overlap < 1 and backend in ("torchaudio", "matrix")):

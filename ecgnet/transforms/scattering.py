@@ -56,18 +56,14 @@ class Scattering(nn.Module):
     ) -> None:
         super().__init__()
         if not 2 <= 2**J <= length or backend not in ("kymatio", "matrix"):
-            raise EcgnetError(
-                f"scattering needs 2 ≤ 2^J ≤ {length} samples, and the backend kymatio or matrix."
-            )
+            raise EcgnetError(f"scattering needs 2 ≤ 2^J ≤ {length} samples, and the backend kymatio or matrix.")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Signal support is too small")
             reference = ScatteringTorch1D(J, length, Q if isinstance(Q, int) else tuple(Q))
         count = reference.ind_end[J] - reference.ind_start[J]
         windows = [windows] if isinstance(windows, int) else windows
         if windows not in ("all", "pca") and not (windows and all(w in range(1, count + 1) for w in windows)):
-            raise EcgnetError(
-                f"scattering windows {windows!r} do not exist. Give all, pca, or numbers 1 to {count}."
-            )
+            raise EcgnetError(f"scattering windows {windows!r} do not exist. Give all, pca, or numbers 1 to {count}.")
         self.windows, self.vote, self.log = windows, vote, log
         self.wavelets = [psi["levels"][0].flatten().numpy() for psi in reference.psi1_f]
         self.transform: nn.Module = FixedScattering(reference) if backend == "matrix" else reference
@@ -75,15 +71,11 @@ class Scattering(nn.Module):
     def forward(self, windows: Tensor) -> Tensor:
         coefficients = self.transform(windows.contiguous())
         if self.log:
-            coefficients = torch.cat(
-                [coefficients[:, :, :1], (coefficients[:, :, 1:].abs() + 1e-4).log()], dim=2
-            )
+            coefficients = torch.cat([coefficients[:, :, :1], (coefficients[:, :, 1:].abs() + 1e-4).log()], dim=2)
         if self.windows == "pca":
             coefficients = _first_component(coefficients)[..., None]
         elif self.windows != "all":
-            coefficients = torch.stack(
-                [coefficients[..., int(window) - 1] for window in self.windows], dim=-1
-            )
+            coefficients = torch.stack([coefficients[..., int(window) - 1] for window in self.windows], dim=-1)
         return coefficients.flatten(1, 2).transpose(1, 2) if self.vote else coefficients
 
     def exportable(self) -> nn.Module:

@@ -52,7 +52,9 @@ def run_python(*arguments: object) -> Usage:
         output.seek(0), errors.seek(0)
         if process.returncode:
             raise SystemExit(errors.read())
-        return Usage(seconds, ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, own / 1e6, output.read())
+        return Usage(
+            seconds, ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, own / 1e6, output.read()
+        )
 
 
 def long_record(folder: Path, hours: float) -> Path:

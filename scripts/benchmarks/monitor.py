@@ -32,7 +32,9 @@ def agreement(model: Model) -> None:
         labels = np.array([event["label"] for event in live])
         total, found = total + len(offline), found + (partner >= 0).sum()
         same += (labels[partner] == offline.labels)[partner >= 0].sum()
-    print(f"Found {found / total:.3%} of predict's {total:,} beats; same label {same / found:.3%}; longest delay {longest:.2f} s")
+    print(
+        f"Found {found / total:.3%} of predict's {total:,} beats; same label {same / found:.3%}; longest delay {longest:.2f} s"
+    )
 
 
 def day(model: Model) -> None:

@@ -32,7 +32,9 @@ if __name__ == "__main__":
         "PyWavelets, convolution": lambda x: image(pywt.cwt(x[:, 0].numpy(), SCALES, "mexh")[0].swapaxes(0, 1)),
         "ptwt": lambda x: image(ptwt.cwt(x[:, 0], SCALES, "mexh")[0].transpose(0, 1)),
         # Its nearest wavelet and 64 log-spaced scales: it has no real Mexican hat.
-        "ssqueezepy": lambda x: image(ssqueezepy.cwt(x[:, 0].numpy(), hat, np.geomspace(1, 64, 64), cache_wavelet=True)[0]),
+        "ssqueezepy": lambda x: image(
+            ssqueezepy.cwt(x[:, 0].numpy(), hat, np.geomspace(1, 64, 64), cache_wavelet=True)[0]
+        ),
         "ecgnet": ours,
     }
     rates = {

@@ -24,7 +24,9 @@ def plain_loop() -> None:
     images = torch.cat([Scalogram(250)(part) for part in torch.tensor(beats["windows"][:12_800]).split(3200)])
     labels = torch.from_numpy(beats["symbol"][: len(images)] == "V").long()
     data = torch.utils.data.TensorDataset((images - images.min()) / (images.max() - images.min()), labels)
-    blocks = [x for a, b in ((1, 16), (16, 32), (32, 64)) for x in (nn.Conv2d(a, b, 3, padding=1), nn.ReLU(), nn.MaxPool2d(2))]
+    blocks = [
+        x for a, b in ((1, 16), (16, 32), (32, 64)) for x in (nn.Conv2d(a, b, 3, padding=1), nn.ReLU(), nn.MaxPool2d(2))
+    ]
     network = nn.Sequential(*blocks, nn.Flatten(), nn.Dropout(0.2), nn.Linear(4096, 16), nn.ReLU(), nn.Linear(16, 4))
     optimizer, start = torch.optim.Adam(network.parameters()), time.perf_counter()
     for batch, label in torch.utils.data.DataLoader(data, BATCH, shuffle=True):
@@ -53,5 +55,7 @@ if __name__ == "__main__":
     print(f"Plain float32 loop: {plain:,.0f} beats/s")
     tuned, peak = ecgnet_rate()
     print(f"ecgnet fit, one whole epoch: {tuned:,.0f} beats/s, {tuned / plain:.2f}x; peak memory {peak:,.0f} MB")
-    fallback, _ = ecgnet_rate("--model.mixed_precision=false", f"--trainer.limit_train_batches={STEPS}", "--trainer.limit_test_batches=1")
+    fallback, _ = ecgnet_rate(
+        "--model.mixed_precision=false", f"--trainer.limit_train_batches={STEPS}", "--trainer.limit_test_batches=1"
+    )
     print(f"ecgnet fit without bfloat16: {fallback:,.0f} beats/s, {fallback / plain:.2f}x")

@@ -40,7 +40,11 @@ def test_plot_draws_something(arguments):
 
 
 def test_the_wheel_trains_the_demo_and_predicts_from_any_folder(databases):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir=.", ROOT], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir=.", ROOT],
+        check=True,
+        capture_output=True,
+    )
     zipfile.ZipFile(next(Path().glob("*.whl"))).extractall("site")
     assert Path("site/ecgnet/pretrained/default.onnx").stat().st_size < 2_000_000
     code = f"""
@@ -50,4 +54,9 @@ assert "site" in ecgnet.__file__
 assert main(["fit", "--config", "demo", "--trainer.max_steps", "2"]) == 0
 assert main(["predict", {str(databases / "mitdb/100")!r}, "--out", "out"]) == 0
 """
-    subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(Path("site").absolute())}, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | {"PYTHONPATH": str(Path("site").absolute())},
+        check=True,
+        capture_output=True,
+    )

@@ -62,7 +62,9 @@ def test_a_wrong_checksum_leaves_no_file_and_the_next_try_goes_on(mirror, tmp_pa
 def test_offline_the_error_says_where_to_put_the_files(tmp_path, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        monkeypatch.setitem(DATABASES, "svdb", replace(DATABASES["svdb"], url=f"http://127.0.0.1:{closed.getsockname()[1]}/"))
+        monkeypatch.setitem(
+            DATABASES, "svdb", replace(DATABASES["svdb"], url=f"http://127.0.0.1:{closed.getsockname()[1]}/")
+        )
         monkeypatch.setenv("ECGNET_DATA", str(tmp_path))
         error = cli("data", "svdb").error
     assert "no connection" in error and str(tmp_path / "svdb") in error

@@ -46,13 +46,19 @@ def test_a_manifest_uses_the_same_readers(tmp_path):
     assert [(s.label, s.load()[0].duration) for s in open_datasets(["."])] == [("x", 5), ("y", 5)]
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_manifest_from_a_spreadsheet(tmp_path, encoding):
-    (tmp_path / "m.csv").write_bytes("Étude;;\r\n;;\r\n Subject ;PATH;Label\r\nJosé;a\\1 ; ARR\r\n;;\r\n".encode(encoding))
+    (tmp_path / "m.csv").write_bytes(
+        "Étude;;\r\n;;\r\n Subject ;PATH;Label\r\nJosé;a\\1 ; ARR\r\n;;\r\n".encode(encoding)
+    )
     assert read_manifest(tmp_path / "m.csv") == [Row("a/1", "ARR", "José", None)]
 
 
-@pytest.mark.parametrize(("rows", "cause"), [("a,ARR,p\nb,arr,q", "both 'ARR' and 'arr'"), ("a,,p", "line 2 .* no label"), ("", "no records")])
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [("a,ARR,p\nb,arr,q", "both 'ARR' and 'arr'"), ("a,,p", "line 2 .* no label"), ("", "no records")],
+)
 def test_a_doubtful_manifest_is_refused(tmp_path, rows, cause):
     (tmp_path / "m.csv").write_text(f"path,label,subject\n{rows}")
     with pytest.raises(EcgnetError, match=cause):
@@ -61,8 +67,16 @@ def test_a_doubtful_manifest_is_refused(tmp_path, rows, cause):
 
 def test_mathworks_rows_are_paired_into_subjects(tmp_path):
     labels = np.array([["ARR"], ["ARR"], ["ARR"], ["NSR"]], dtype=object)
-    savemat(tmp_path / "ECGData.mat", {"ECGData": {"Data": np.random.default_rng(0).normal(size=(4, 500)), "Labels": labels}})
-    assert list(subjects("ECGData.mat").values()) == ["ECGData-ARR-1", "ECGData-ARR-1", "ECGData-ARR-2", "ECGData-NSR-1"]
+    savemat(
+        tmp_path / "ECGData.mat",
+        {"ECGData": {"Data": np.random.default_rng(0).normal(size=(4, 500)), "Labels": labels}},
+    )
+    assert list(subjects("ECGData.mat").values()) == [
+        "ECGData-ARR-1",
+        "ECGData-ARR-1",
+        "ECGData-ARR-2",
+        "ECGData-NSR-1",
+    ]
     assert "4 records, 3 subjects" in ok("data", "ECGData.mat").out
 
 

@@ -38,7 +38,9 @@ def test_by_beat_divides_each_class_in_the_given_shares():
     labels, record, sources = made_up(0, 5)
     parts = divide(Split("beat", test=0.24, val=0.06), labels, record, sources, 0)
     for label in range(3):
-        np.testing.assert_allclose(np.bincount(parts[labels == label]), np.multiply([0.7, 0.06, 0.24], (labels == label).sum()), atol=1)
+        np.testing.assert_allclose(
+            np.bincount(parts[labels == label]), np.multiply([0.7, 0.06, 0.24], (labels == label).sum()), atol=1
+        )
 
 
 def test_too_few_subjects_are_an_error():
@@ -53,7 +55,10 @@ def items(split, scheme=None):
 
 def test_ds1_ds2():
     chosen = items(Split("ds1_ds2", val=0))
-    assert [[s.name for s in chosen.sources_in(part)] for part in ("train", "test")] == [["101", "106", "108", "114", "201"], ["100", "103", "202"]]
+    assert [[s.name for s in chosen.sources_in(part)] for part in ("train", "test")] == [
+        ["101", "106", "108", "114", "201"],
+        ["100", "103", "202"],
+    ]
 
 
 def test_augmenting_before_the_split_equalises_classes_with_noisy_copies():

@@ -44,7 +44,11 @@ def test_rate_leads_unit_and_gaps_survive():
 
 def test_damage_and_later_versions_are_refused():
     content = compress(RECORD)[0]
-    for changed, cause in [(content[:-9], "whole"), (content[:900] + b"x" + content[901:], "checksum"), (b"ECGZ\x09" + content[5:], "version 9")]:
+    for changed, cause in [
+        (content[:-9], "whole"),
+        (content[:900] + b"x" + content[901:], "checksum"),
+        (b"ECGZ\x09" + content[5:], "version 9"),
+    ]:
         Path("r.ecgz").write_bytes(changed)
         with pytest.raises(EcgnetError, match=cause):
             ecgnet.read("r.ecgz")

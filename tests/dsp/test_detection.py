@@ -26,7 +26,9 @@ def test_the_look_ahead_is_bounded():
     for cut in (3000, 7777, 15_000):
         changed = VALUES.copy()
         changed[cut:] = np.random.default_rng(cut).normal(0, 5, len(VALUES) - cut)
-        before, after = (beats[beats < cut - LOOK_AHEAD_S * 360] for beats in (detect_beats(VALUES, 360), detect_beats(changed, 360)))
+        before, after = (
+            beats[beats < cut - LOOK_AHEAD_S * 360] for beats in (detect_beats(VALUES, 360), detect_beats(changed, 360))
+        )
         np.testing.assert_array_equal(before, after)
 
 

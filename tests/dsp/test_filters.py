@@ -17,7 +17,10 @@ def tone(hz):
     return np.sin(2 * np.pi * hz * TIME).astype(np.float32)
 
 
-@pytest.mark.parametrize(("name", "stopped"), [("baseline", 0.1), ("notch50", 50), ("notch60", 60), ("lowpass", 90), ("median", 0.1), ("detrend", 0.03)])
+@pytest.mark.parametrize(
+    ("name", "stopped"),
+    [("baseline", 0.1), ("notch50", 50), ("notch60", 60), ("lowpass", 90), ("median", 0.1), ("detrend", 0.03)],
+)
 def test_a_filter_removes_its_band_and_keeps_10_hz(name, stopped):
     filtered = apply_filters(tone(10) + tone(stopped), 360, [name])
     assert np.std((filtered - tone(10))[720:-720]) < 0.1
@@ -37,7 +40,9 @@ def test_the_balanced_threshold_equates_zeros_and_energy():
 
 def test_resampling_turns_no_offset_into_ripple():
     resampled = resample(tone(5) + 30_000, 360, 250)
-    np.testing.assert_allclose(resampled[50:-50] - 30_000, np.sin(2 * np.pi * 5 * np.arange(7500) / 250)[50:-50], atol=0.03)
+    np.testing.assert_allclose(
+        resampled[50:-50] - 30_000, np.sin(2 * np.pi * 5 * np.arange(7500) / 250)[50:-50], atol=0.03
+    )
 
 
 @pytest.mark.parametrize("mains", [50, 60])

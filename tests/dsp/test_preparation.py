@@ -11,7 +11,14 @@ from ecgnet.dsp.preparation import Preparation, prepare_beats, prepare_record
 RECORD, BEATS = simulate(4, 240)
 LEAD = RECORD.signal[:1]
 FULL = Preparation(
-    stride=3, filters=["median", "lowpass"], align=True, normalise=True, typical_beat=True, rhythm=True, neighbours=True, history=16
+    stride=3,
+    filters=["median", "lowpass"],
+    align=True,
+    normalise=True,
+    typical_beat=True,
+    rhythm=True,
+    neighbours=True,
+    history=16,
 )
 
 

@@ -21,7 +21,13 @@ def test_figures_agree_with_scikit_learn(pairs):
 
 def test_a_declined_item_is_a_miss():
     summary = metrics.summarise(metrics.confusion_matrix(np.array([0, 1, 1]), np.array([0, 1, 2]), 2), ["N", "V"])
-    assert summary["per_class"]["V"] == {"support": 2, "sensitivity": 0.5, "precision": 1, "specificity": 1, "f1": 2 / 3}
+    assert summary["per_class"]["V"] == {
+        "support": 2,
+        "sensitivity": 0.5,
+        "precision": 1,
+        "specificity": 1,
+        "f1": 2 / 3,
+    }
     assert (summary["declined"], summary["normal_vs_abnormal"]["sensitivity"]) == ([0, 1], 0.5)
 
 

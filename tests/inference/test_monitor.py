@@ -42,7 +42,9 @@ def agreement(model, record, fs):
     found = model.analyse(record).beats
     live = [event for event in follow(model, record.signal[0], fs=fs) if event["event"] == "beat"]
     partner = match_beats(found.times, np.array([event["time_s"] for event in live]), 0.05)
-    return np.mean(partner >= 0), np.mean([live[j]["label"] == label for j, label in zip(partner, found.labels, strict=True) if j >= 0])
+    return np.mean(partner >= 0), np.mean(
+        [live[j]["label"] == label for j, label in zip(partner, found.labels, strict=True) if j >= 0]
+    )
 
 
 def test_it_agrees_with_predict(model):
@@ -93,7 +95,9 @@ def test_rate_and_run_alerts_are_raised_once_and_cleared():
     def raised(intervals, labels):
         state = Alerts(Thresholds())
         beats = zip(np.cumsum(intervals), labels, strict=True)
-        return alerts([e for (time, label), rr in zip(beats, intervals, strict=True) for e in state.beat(time, label, 1.0, rr)])
+        return alerts(
+            [e for (time, label), rr in zip(beats, intervals, strict=True) for e in state.beat(time, label, 1.0, rr)]
+        )
 
     for kind, interval in (("bradycardia", 1.5), ("tachycardia", 0.4)):
         assert raised([0.8] * 9 + [interval] * 20 + [0.8] * 9, "N" * 38) == [("alert", kind), ("clear", kind)]
@@ -110,11 +114,18 @@ def test_its_memory_stops_growing(model, monkeypatch):
 
 
 def test_standard_input_and_replay_give_json_lines(model, tmp_path):
-    result = subprocess.run(command("monitor", "--fs=200", "--tachycardia=55"), input=b"booting...\n" + LINES, capture_output=True, check=True)
+    result = subprocess.run(
+        command("monitor", "--fs=200", "--tachycardia=55"),
+        input=b"booting...\n" + LINES,
+        capture_output=True,
+        check=True,
+    )
     events = [json.loads(line) for line in result.stdout.splitlines()]
     assert events == follow(model, VALUES, tachycardia=55) and ("alert", "tachycardia") in alerts(events)
     assert b"1 garbled line" in result.stderr
-    assert ok("monitor", write_csv_signal(tmp_path / "r.csv", VALUES, 200), "--speed=0").out.count('"beat"') == len(BEATS)
+    assert ok("monitor", write_csv_signal(tmp_path / "r.csv", VALUES, 200), "--speed=0").out.count('"beat"') == len(
+        BEATS
+    )
     assert "--fs" in cli("monitor").error
 
 

@@ -30,7 +30,10 @@ def test_the_python_calls_with_the_shipped_model(strip):
 @pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (2500, 30_000), (1e-3, 0)])
 def test_gain_and_polarity_change_no_label(gain, offset):
     model = ecgnet.load_model()
-    assert model.predict(Record(VALUES * gain + offset, 360, unit="")).labels.tolist() == model.predict(RECORD).labels.tolist()
+    assert (
+        model.predict(Record(VALUES * gain + offset, 360, unit="")).labels.tolist()
+        == model.predict(RECORD).labels.tolist()
+    )
 
 
 def test_predict_and_help_import_no_torch(strip):
@@ -42,7 +45,11 @@ def test_predict_and_help_import_no_torch(strip):
 def test_the_four_files_agree(tmp_path):
     outcome = ok("predict", write_wfdb(tmp_path, "r", RECORD.signal[::-1], 360, ["V1", "MLII"]), "--out=out")
     assert outcome.out.startswith("sample,time_s,label,confidence\n") and "lead MLII" in outcome.err
-    rows, summary, annotations = read_rows("out/r.beats.csv"), read_json("out/r.summary.json"), wfdb.rdann("out/r", "ecgnet")
+    rows, summary, annotations = (
+        read_rows("out/r.beats.csv"),
+        read_json("out/r.summary.json"),
+        wfdb.rdann("out/r", "ecgnet"),
+    )
     assert rows == outcome.rows and annotations.symbol == [row["label"] for row in rows]
     assert annotations.sample.tolist() == [int(row["sample"]) for row in rows]
     assert summary["counts"]["V"] == annotations.symbol.count("V") > 0
@@ -105,7 +112,10 @@ def test_doubtful_signals_get_a_warning_and_a_report(values, warning):
 def test_a_damaged_model_gets_a_clear_error(strip, small_run):
     Path("cut.onnx").write_bytes((small_run / "model.onnx").read_bytes()[:5000])
     assert "damaged" in cli("predict", strip, "--model=cut.onnx").error
-    assert "no ecgnet description" in cli("predict", strip, "--model", Path(ecgnet.__file__).parent / "pretrained/detector.onnx").error
+    assert (
+        "no ecgnet description"
+        in cli("predict", strip, "--model", Path(ecgnet.__file__).parent / "pretrained/detector.onnx").error
+    )
 
 
 def test_score_gives_the_table_and_warns_of_training_records(small_run):
@@ -129,14 +139,22 @@ def test_every_form_of_the_sample_recording(real_data):
         outcome = ok("predict", path, *(["--fs", rate[1]] if rate else []))
         beats, warning = special.get(path.name, (expected, None))
         assert warning in outcome.err if warning else "warning" not in outcome.err, path.name
-        assert [float(row["time_s"]) for row in outcome.rows] == pytest.approx([time for time, _ in beats], abs=0.06), path.name
+        assert [float(row["time_s"]) for row in outcome.rows] == pytest.approx([time for time, _ in beats], abs=0.06), (
+            path.name
+        )
         for row, (time, label) in zip(outcome.rows, beats, strict=True):
             assert row["label"] == label or (row["label"] == "Q" and not 0.5 < time < 59.5), (path.name, row)
 
 
 @pytest.mark.parametrize(
     ("name", "lead", "fs", "rate"),
-    [("03700181", "MCL1", 500, 123), ("mixedsignals", "II", 249.89, 104), ("041s", "III", 500, 95), ("a103l", "II", 250, 125), ("s0010_re", "ii", 1000, 82)],
+    [
+        ("03700181", "MCL1", 500, 123),
+        ("mixedsignals", "II", 249.89, 104),
+        ("041s", "III", 500, 95),
+        ("a103l", "II", 250, 125),
+        ("s0010_re", "ii", 1000, 82),
+    ],
 )
 def test_awkward_wfdb_records(real_data, name, lead, fs, rate):
     ok("predict", real_data("../recordings/wfdb") / name, "--out=out")

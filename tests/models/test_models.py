@@ -43,7 +43,10 @@ def test_spikes_converge_to_the_relu_network():
     with torch.no_grad():
         for _ in range(100):
             expected = network(inputs)  # training mode, which also finds the peaks
-        errors = [float((logits - expected).abs().mean() / expected.abs().mean()) for logits in network.eval().simulate(inputs, "data")]
+        errors = [
+            float((logits - expected).abs().mean() / expected.abs().mean())
+            for logits in network.eval().simulate(inputs, "data")
+        ]
     assert errors[-1] < 0.1 < errors[10]
 
 
@@ -57,8 +60,12 @@ def test_pnn_sums_kernels_in_blocks_and_never_underflows(monkeypatch):
     rng = np.random.default_rng(0)
     train, test, labels = rng.normal(size=(90, 3)), rng.normal(size=(20, 3)), np.arange(90) % 3
     sums = 0.5 ** (cdist(test, train) / 0.7) ** 2 @ np.eye(3)[labels]
-    np.testing.assert_allclose(classical.PNN(0.7).fit(train, labels).predict_proba(test), sums / sums.sum(1, keepdims=True), atol=1e-5)
-    np.testing.assert_array_equal(classical.PNN(1e-3).fit(train, labels).predict(test), labels[cdist(test, train).argmin(1)])
+    np.testing.assert_allclose(
+        classical.PNN(0.7).fit(train, labels).predict_proba(test), sums / sums.sum(1, keepdims=True), atol=1e-5
+    )
+    np.testing.assert_array_equal(
+        classical.PNN(1e-3).fit(train, labels).predict(test), labels[cdist(test, train).argmin(1)]
+    )
 
 
 def test_stepwise_selection_finds_the_informative_column():

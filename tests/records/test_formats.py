@@ -75,7 +75,9 @@ def test_matlab_and_numpy(tmp_path):
     savemat(tmp_path / "a.mat", {"recording": {"ecg": SIGNAL[0], "Fs": 200, "units": "mV"}})
     savemat(tmp_path / "b.mat", {"t": np.arange(2000) / 200, "x": SIGNAL[0]})
     savemat(tmp_path / "c.mat", {"val": (SIGNAL[:1] * 1000 + 50).round().astype(np.int16)}, format="4")
-    (tmp_path / "c.info").write_text("Sampling frequency: 200 Hz\nRow\tSignal\tGain\tBase\tUnits\n1\tMLII\t1000\t50\tmV\n")
+    (tmp_path / "c.info").write_text(
+        "Sampling frequency: 200 Hz\nRow\tSignal\tGain\tBase\tUnits\n1\tMLII\t1000\t50\tmV\n"
+    )
     np.savez(tmp_path / "d.npz", signal=SIGNAL[0], fs=200)
     for name in ("a.mat", "b.mat", "c.mat", "d.npz"):
         record = ecgnet.read(tmp_path / name)

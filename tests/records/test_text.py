@@ -31,7 +31,9 @@ def read(tmp_path, text, encoding="utf-8", **options):
     title=st.sampled_from(["", "Ruhe-EKG, Gerät 2\n\n", "# exported 2024-01-02\n"]),
     heading=st.sampled_from([("Time (s)", "ECG (mV)"), ("time_s", "ecg_mv"), ("ZEIT [s]", "EKG [mV]")]),
 )
-def test_how_a_table_was_saved_makes_no_difference(tmp_path_factory, separator, comma, encoding, newline, title, heading):
+def test_how_a_table_was_saved_makes_no_difference(
+    tmp_path_factory, separator, comma, encoding, newline, title, heading
+):
     body = table(TIMES, VALUES, separator=separator)
     body = body.replace(".", ",") if comma and separator != "," else body
     text = (title + separator.join(heading) + "\n" + body).replace("\n", newline)
@@ -41,22 +43,37 @@ def test_how_a_table_was_saved_makes_no_difference(tmp_path_factory, separator, 
 
 
 CLOCK = [f"2024-03-02T{'23:59' if t < 2 else '00:00'}:{(58 + t) % 60:06.3f}" for t in TIMES]
-SIGNALS_JSON = '# {"a": {"sensor": ["EMG", "ECG"], "column": ["nSeq", "A1", "A2"], "label": ["A1", "A2"], "sampling rate": 250}}\n'
+SIGNALS_JSON = (
+    '# {"a": {"sensor": ["EMG", "ECG"], "column": ["nSeq", "A1", "A2"], "label": ["A1", "A2"], "sampling rate": 250}}\n'
+)
 LAYOUTS = {
-    "settings above one column": ('Name,A\nSample Rate,"250,0 hertz"\n\nLead,Lead I\nUnit,µV\n\n' + table(VALUES * 1000), VALUES),
+    "settings above one column": (
+        'Name,A\nSample Rate,"250,0 hertz"\n\nLead,Lead I\nUnit,µV\n\n' + table(VALUES * 1000),
+        VALUES,
+    ),
     "decimal commas in one column": ("Sampling rate: 250 Hz\n" + table(VALUES).replace(".", ","), VALUES),
     "quoted decimal commas": ("t,ECG\n" + table(TIMES, [f'"{v}"'.replace(".", ",") for v in VALUES]), VALUES),
     "milliseconds": ("millis,adc\n" + table(np.arange(1000) * 4 + 1200, COUNTS), COUNTS),
     "no heading": (table(TIMES, VALUES), VALUES),
     "a clock over midnight": ("Timestamp;ecg [uV]\n" + table(CLOCK, VALUES * 1000, separator=";"), VALUES),
-    "a row of units": ("'Elapsed time','ABP','II'\n'seconds','mmHg','V'\n" + table(TIMES, COUNTS, VALUES / 1000), VALUES),
+    "a row of units": (
+        "'Elapsed time','ABP','II'\n'seconds','mmHg','V'\n" + table(TIMES, COUNTS, VALUES / 1000),
+        VALUES,
+    ),
     "a JSON description": (SIGNALS_JSON + table(np.arange(1000) % 16, COUNTS[::-1], COUNTS, separator="\t"), COUNTS),
     "one line": ("fs=250\n" + " ".join(map(str, COUNTS)), COUNTS),
+    "thousands points": (
+        "fs;250\n" + table(range(1000), [f"{c:,}".replace(",", ".") for c in COUNTS], separator=";"),
+        COUNTS,
+    ),
+    "minus as brackets": ("t,ECG\n" + table(TIMES, [f"({-v})" if v < 0 else v for v in VALUES]), VALUES),
+    "trailing separators": ("fs,250,\n" + table(VALUES * 1000, [""] * 1000), VALUES * 1000),
     "a text column": ("time,ECG,note\n" + table(TIMES, VALUES, ["rest"] * 1000), VALUES),
     "a footer": ("time,ECG\n" + table(TIMES, VALUES) + "\nEnd of export\n", VALUES),
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*1 cells are not")  # the footer
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts_of_devices(tmp_path, layout):
     text, expected = LAYOUTS[layout]
@@ -81,8 +98,20 @@ def test_a_given_rate_overrides_a_stated_one_with_a_warning(tmp_path):
 def test_missing_samples_keep_their_place(tmp_path, form):
     gap = (TIMES >= 1) & (TIMES < 2)
     cells = np.where(gap, "", VALUES.astype(str))
-    text = {"empty cells": table(TIMES, cells), "lost rows": table(TIMES[~gap], VALUES[~gap]), "empty lines": table(cells)}[form]
+    text = {
+        "empty cells": table(TIMES, cells),
+        "lost rows": table(TIMES[~gap], VALUES[~gap]),
+        "empty lines": table(cells),
+    }[form]
     np.testing.assert_allclose(read(tmp_path, text, fs=FS).signal[0], np.where(gap, np.nan, VALUES))
+
+
+@pytest.mark.parametrize("row", [0, 2, 600])
+def test_a_damaged_cell_is_missing_and_warned_of(tmp_path, row):
+    cells = np.where(np.arange(1000) == row, "#DIV/0!", VALUES.astype(str))
+    with pytest.warns(EcgnetWarning, match="1 cells are not numbers"):
+        record = read(tmp_path, "time_s,ECG [mV]\n" + table(TIMES, cells))
+    assert (record.unit, np.flatnonzero(np.isnan(record.signal[0])).tolist()) == ("mV", [row])
 
 
 def test_jitter_in_time_stamps_is_not_taken_for_gaps(tmp_path):

@@ -24,7 +24,9 @@ def test_a_recording_from_upload_to_deletion(server, strip):
     url = f"/api/recordings/{created.json()['id']}"
     assert server.client.get(url).json() == created.json()
     beats = server.client.get(f"{url}/beats").json()["beats"]
-    assert [(str(b["sample"]), b["label"]) for b in beats] == [(r["sample"], r["label"]) for r in ok("predict", strip).rows]
+    assert [(str(b["sample"]), b["label"]) for b in beats] == [
+        (r["sample"], r["label"]) for r in ok("predict", strip).rows
+    ]
     assert len(server.client.get(f"{url}/trace?start_s=28").json()["values"]) == 500
     assert "&lt;b&gt;" in server.client.get(f"{url}/report").text
     assert not any("DROP" in path.name for path in server.folder.parent.rglob("*"))
@@ -41,7 +43,11 @@ def test_a_recording_from_upload_to_deletion(server, strip):
 
 def test_every_data_route_needs_the_token(server):
     routes = httpx.get(f"{server.url}/openapi.json").json()["paths"]
-    assert routes.pop("/api/health") and httpx.get(f"{server.url}/api/health").json()["status"] == "ok" and len(routes) >= 5
+    assert (
+        routes.pop("/api/health")
+        and httpx.get(f"{server.url}/api/health").json()["status"] == "ok"
+        and len(routes) >= 5
+    )
     for path, methods in routes.items():
         for method in methods:
             for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer é".encode("latin-1")}):
@@ -52,18 +58,31 @@ def test_wfdb_uploads_can_refer_only_to_their_own_files(server, tmp_path):
     for name in ("a", "b"):
         write_wfdb(tmp_path, name, SIGNAL, 200, ["II", "V1"])
     files = {path.name: path.read_bytes() for path in sorted(tmp_path.glob("[ab].*"))}
-    assert server.upload(*files.items(), ("r.hea", b"r/2 2 200 8000\na 4000\nb 4000\n")).json()["summary"]["duration_s"] == 40
+    assert (
+        server.upload(*files.items(), ("r.hea", b"r/2 2 200 8000\na 4000\nb 4000\n")).json()["summary"]["duration_s"]
+        == 40
+    )
     assert "2 recordings" in server.upload(*files.items()).json()["detail"]
     for elsewhere in (str(tmp_path / "b.dat"), "../../../b.dat", "b.dat", "upload000.dat"):
-        response = server.upload(("a.hea", files["a.hea"].replace(b"a.dat", elsewhere.encode())), ("a.dat", files["a.dat"]))
+        response = server.upload(
+            ("a.hea", files["a.hea"].replace(b"a.dat", elsewhere.encode())), ("a.dat", files["a.dat"])
+        )
         assert response.status_code == 422 and "not in this upload" in response.json()["detail"]
 
 
 def test_bad_uploads_name_their_cause_and_leave_nothing(server):
     values = "\n".join(map(str, SIGNAL[0])).encode()
-    for name, content, cause in [("x.edf", b"junk", "x.edf is not a readable EDF"), ("x.txt", values, "the field fs"), ("x", b"", "empty")]:
+    for name, content, cause in [
+        ("x.edf", b"junk", "x.edf is not a readable EDF"),
+        ("x.txt", values, "the field fs"),
+        ("x", b"", "empty"),
+    ]:
         response = server.upload((name, content))
-        assert response.status_code == 422 and cause in response.json()["detail"] and str(server.store) not in response.text
+        assert (
+            response.status_code == 422
+            and cause in response.json()["detail"]
+            and str(server.store) not in response.text
+        )
     assert not list(server.store.glob("*/*"))
     assert server.upload(("x.txt", values), data={"fs": "200"}).json()["summary"]["fs"] == 200
 
@@ -114,7 +133,10 @@ def test_a_store_is_held_by_one_server_and_a_later_version_is_refused(tmp_path):
 def test_a_monitor_delivers_each_piece_once_despite_an_outage_and_lost_answers(server, strip, monkeypatch):
     monkeypatch.setenv("ECGNET_TOKEN", server.token)
     server.kill()
-    assert "3 pieces still wait" in ok("monitor", strip, "--speed=0", "--send", server.url, "--piece=10", "--spool=spool").err
+    assert (
+        "3 pieces still wait"
+        in ok("monitor", strip, "--speed=0", "--send", server.url, "--piece=10", "--spool=spool").err
+    )
     server.start()
     post, sent = requests.post, []
 
@@ -128,6 +150,8 @@ def test_a_monitor_delivers_each_piece_once_despite_an_outage_and_lost_answers(s
     monkeypatch.setattr(uploading, "_RETRY_S", 0.01)
     with closing(uploading.Uploader(server.url, server.token, 250, spool=server.folder / "spool")) as uploader:
         wait_for(lambda: not uploader.waiting())
-    traces = [server.client.get(f"/api/recordings/{item['id']}/trace").json()["values"] for item in server.recordings()[::-1]]
+    traces = [
+        server.client.get(f"/api/recordings/{item['id']}/trace").json()["values"] for item in server.recordings()[::-1]
+    ]
     assert len(sent) == 6
     np.testing.assert_allclose(np.concatenate(traces), np.loadtxt(strip, delimiter=",", skiprows=1)[:, 1], atol=1e-6)

@@ -35,7 +35,9 @@ def test_the_page_in_a_browser(server, strip):
         expect(page.frame_locator("#report").get_by_alt_text("Heart rate")).to_be_visible()
         expect(page.locator("#recordings li")).to_have_count(1)
 
-        abnormal = server.client.get(f"/api/recordings/{server.recordings()[0]['id']}/beats?abnormal=true").json()["beats"]
+        abnormal = server.client.get(f"/api/recordings/{server.recordings()[0]['id']}/beats?abnormal=true").json()[
+            "beats"
+        ]
         assert len(abnormal) > 2
         for button, beat in [*(("#next", beat) for beat in abnormal), ("#previous", abnormal[-2])]:
             page.click(button)

@@ -17,7 +17,11 @@ BUDGET = ["--trainer.max_epochs=1", "--trainer.check_val_every_n_epoch=1", "--da
 # These are slow at their full size whatever the data. tests/models checks the dense net's real size.
 SMALLER = {
     "morlet_dense": ["--data.representation.size=32"],
-    "record_scattering_svm": ["--data.preparation.length=2048", "--data.representation.J=7", "--data.representation.Q=[2,1]"],
+    "record_scattering_svm": [
+        "--data.preparation.length=2048",
+        "--data.representation.J=7",
+        "--data.representation.Q=[2,1]",
+    ],
     "subband_boosting": ["--data.representation.level=2", "--model.classifier.n_estimators=10"],
     "dwt_spiking": ["--model.network.steps=12"],
 }
@@ -25,7 +29,15 @@ SMALLER = {
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_a_config_trains_and_exports_and_predicts_what_it_tested(name, tmp_path):
-    ok("fit", "--config", name, *BUDGET, *SMALLER.get(name.rpartition("/")[2], []), "--trainer.default_root_dir", tmp_path)
+    ok(
+        "fit",
+        "--config",
+        name,
+        *BUDGET,
+        *SMALLER.get(name.rpartition("/")[2], []),
+        "--trainer.default_root_dir",
+        tmp_path,
+    )
     folder = tmp_path / "lightning_logs" / name / "version_0"
     metrics, config = read_json(folder / "metrics.json"), read_config(folder / "config.yaml")["data"]
     assert metrics["subject_overlap"] == (metrics["protocol"] != "subject")
@@ -40,7 +52,11 @@ def test_a_config_trains_and_exports_and_predicts_what_it_tested(name, tmp_path)
         model = ecgnet.load_model("model.onnx")
         found = [model.predict(record, beats, lead) for lead in (record.leads if config["each_lead"] else [None])]
         given = {pair for beats in found for pair in zip(beats.samples.tolist(), beats.labels.tolist(), strict=True)}
-        tested = {(int(row["sample"]), row["predicted"]) for row in read_rows(folder / "predictions.csv") if row["record"] == source.name}
+        tested = {
+            (int(row["sample"]), row["predicted"])
+            for row in read_rows(folder / "predictions.csv")
+            if row["record"] == source.name
+        }
         assert tested and tested <= given
 
 

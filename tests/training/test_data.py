@@ -22,7 +22,9 @@ def epoch(data, loader, training=False):
 
 
 def test_databases_of_different_rates_combine_with_several_leads():
-    data = ready(["mitdb", "svdb"], preparation=Preparation(fs=200, leads=["MLII|ECG1", "V1|V5|ECG2"], before=50, after=80))
+    data = ready(
+        ["mitdb", "svdb"], preparation=Preparation(fs=200, leads=["MLII|ECG1", "V1|V5|ECG2"], before=50, after=80)
+    )
     assert next(iter(data.train_dataloader()))["windows"].shape == (64, 2, 130)
     assert set(data.description.training["datasets"]) <= {"mitdb", "svdb"} and len(data.items.sources) == 11
 
@@ -31,7 +33,9 @@ def test_scaling_comes_from_the_training_part_alone():
     data = ready(scaling="minmax")
     train = data.items.column("windows", data.items.parts["train"])
     assert train.max() != data.items.arrays["windows"].max() or train.min() != data.items.arrays["windows"].min()
-    assert [float(end) for end in epoch(data, data.train_dataloader())["features"].aminmax()] == pytest.approx([0, 1], abs=1e-6)
+    assert [float(end) for end in epoch(data, data.train_dataloader())["features"].aminmax()] == pytest.approx(
+        [0, 1], abs=1e-6
+    )
 
 
 def test_balance_and_noise_apply_to_every_training_class_and_to_nothing_else():
@@ -46,12 +50,18 @@ def test_balance_and_noise_apply_to_every_training_class_and_to_nothing_else():
 def test_the_other_lead_is_drawn_for_training_only():
     data = ready(augmentation=Augmentation(other_lead=0.5))
     # The simulator's second lead is upside down.
-    turned = [float((epoch(data, loader)["windows"][:, 0, 100] < 0).float().mean()) for loader in (data.train_dataloader(), data.val_dataloader())]
+    turned = [
+        float((epoch(data, loader)["windows"][:, 0, 100] < 0).float().mean())
+        for loader in (data.train_dataloader(), data.val_dataloader())
+    ]
     assert turned == pytest.approx([0.5, 0], abs=0.08)
 
 
 def test_costly_features_are_computed_once(monkeypatch):
-    options = {"representation": {"class_path": "ecgnet.transforms.Scattering", "init_args": {"J": 4}}, "split": Split("beat")}
+    options = {
+        "representation": {"class_path": "ecgnet.transforms.Scattering", "init_args": {"J": 4}},
+        "split": Split("beat"),
+    }
     first = ready(**options)
     expected = first.fetch(first.items.parts["test"])["features"]
     second = EcgData("simulated:4", **options)
@@ -60,27 +70,49 @@ def test_costly_features_are_computed_once(monkeypatch):
     torch.testing.assert_close(epoch(second, second.test_dataloader())["features"], expected)
 
 
-EVERYTHING = Augmentation(0.01, 0.1, 0.5, 0.02, 0.1, 0.5, 0.05, 0.2, 0.1)
+EVERYTHING = Augmentation(**dict.fromkeys(vars(Augmentation()), 0.1))
 CONTEXT = Preparation(typical_beat=True, rhythm=True, neighbours=True)
 
 
 def test_a_batch_is_transformed_on_the_device_that_it_is_on():
-    data = ready(preparation=CONTEXT, augmentation=EVERYTHING, representation={"class_path": "ecgnet.transforms.Scalogram"}, scaling="standard")
+    data = ready(
+        preparation=CONTEXT,
+        augmentation=EVERYTHING,
+        representation={"class_path": "ecgnet.transforms.Scalogram"},
+        scaling="standard",
+    )
     batch = {name: value.to("meta") for name, value in next(iter(data.train_dataloader())).items()}
     features = data.transform(batch, training=True)["features"]
     assert (features.device.type, features.shape) == ("meta", (64, 3, 64, 64))
 
 
 def test_polarity_turns_the_template_too_and_drowned_beats_become_q():
-    windows, context, labels = torch.rand(400, 3, 250), torch.zeros(400, CONTEXT.context_size), torch.zeros(400).long()
+    windows, context, labels = (
+        torch.rand(400, 3, 250),
+        torch.zeros(400, CONTEXT.context_size),
+        torch.zeros(400).long(),
+    )
     turned = Augment(Augmentation(polarity=1), CONTEXT, ["N", "S", "V"])(windows, context, labels)[0]
     torch.testing.assert_close(turned, windows * torch.tensor([-1, -1, 1])[:, None])
     noisy, _, relabelled = Augment(Augmentation(unreadable=0.5), CONTEXT, ["N", "S", "V"])(windows, context, labels)
     assert torch.equal(relabelled == 3, (noisy != windows).any(dim=(1, 2))) and 150 < (relabelled == 3).sum() < 250
 
 
+def test_a_borrowed_shape_turns_an_early_v_beat_into_s_with_its_own_timing():
+    data = ready(preparation=CONTEXT, augmentation=Augmentation(borrowed_shape=1))
+    before = data.fetch(data.items.parts["train"])
+    after = data.transform(before, training=True)
+    changed = before["label"] != after["label"]
+    assert set(before["label"][changed].tolist()) == {2} and set(after["label"][changed].tolist()) == {1}
+    assert torch.equal(after["context"][:, :19], before["context"][:, :19])
+    normal_shapes = set(before["windows"][before["label"] == 0].sum((1, 2)).tolist())
+    assert set(after["windows"][changed].sum((1, 2)).tolist()) <= normal_shapes
+
+
 def test_kl_maps_point_at_the_p_wave_for_simulated_s_beats():
-    divergence = kl_maps(ready(labels={"N": ["N"], "S": ["S"]}, preparation=Preparation(before=70, filters=["median"])))["S"][0]
+    divergence = kl_maps(
+        ready(labels={"N": ["N"], "S": ["S"]}, preparation=Preparation(before=70, filters=["median"]))
+    )["S"][0]
     assert -0.2 < (divergence.argmax() - 70) / 360 < -0.08
 
 

@@ -27,7 +27,12 @@ def test_an_export_that_disagrees_is_not_written(small_run, monkeypatch):
 
 
 def test_an_estimator_with_no_converter_trains_and_export_says_so():
-    ok("fit", "--config=published/dwt_bagged_trees", "--model.classifier={class_path: sklearn.neighbors.NearestCentroid}", "--run_dir=run")
+    ok(
+        "fit",
+        "--config=published/dwt_bagged_trees",
+        "--model.classifier={class_path: sklearn.neighbors.NearestCentroid}",
+        "--run_dir=run",
+    )
     assert "NearestCentroid cannot be exported" in cli("export", "run", "-o", "model.onnx").error
 
 
@@ -42,7 +47,10 @@ def test_a_bad_checkpoint_runs_nothing_and_names_its_cause(small_run, damage, tm
     if damage == "pickle":
         checkpoint["extra"] = Touches()
     elif damage == "class_path":
-        stored["model"]["init_args"]["network"] = {"class_path": "numpy.memmap", "init_args": {"filename": "ran", "mode": "w+", "shape": 1}}
+        stored["model"]["init_args"]["network"] = {
+            "class_path": "numpy.memmap",
+            "init_args": {"filename": "ran", "mode": "w+", "shape": 1},
+        }
     elif damage == "later version":
         stored["description"]["format_version"] = 99
     torch.save(checkpoint, "bad.ckpt")

@@ -18,7 +18,11 @@ def predictions(folder):
 
 
 def test_the_run_folder_keeps_the_contract(small_run):
-    metrics, split, rows = read_json(small_run / "metrics.json"), read_json(small_run / "split.json"), read_rows(small_run / "predictions.csv")
+    metrics, split, rows = (
+        read_json(small_run / "metrics.json"),
+        read_json(small_run / "split.json"),
+        read_rows(small_run / "predictions.csv"),
+    )
     assert sorted(name for part in ("train", "val", "test") for name in split[part]) == [f"sim0{i}" for i in range(4)]
     assert list(rows[0]) == ["record", "sample", "true", "predicted", "p_N", "p_S", "p_V", "p_F"]
     assert {row["record"] for row in rows} == set(split["test"])
@@ -26,7 +30,12 @@ def test_the_run_folder_keeps_the_contract(small_run):
     assert (metrics["protocol"], metrics["subject_overlap"], metrics["confusion"]) == ("subject", False, confusion)
     assert metrics["accuracy"] == np.trace(confusion) / len(rows) > 0.7
     for name in ("best", "last"):
-        assert torch.load(small_run / f"checkpoints/{name}.ckpt", weights_only=True)["ecgnet"]["description"]["format_version"] == 1
+        assert (
+            torch.load(small_run / f"checkpoints/{name}.ckpt", weights_only=True)["ecgnet"]["description"][
+                "format_version"
+            ]
+            == 1
+        )
     report = (small_run / "report.html").read_text()
     assert "simulated" in report and split["test"][0] in report and not re.search(r'(src|href)="(?!data:)', report)
 
@@ -34,11 +43,18 @@ def test_the_run_folder_keeps_the_contract(small_run):
 def test_tensorboard_has_curves_images_and_hyperparameters(small_run):
     events = EventAccumulator(str(small_run)).Reload()
     assert len(events.Scalars("val/loss")) == 2 and events.Scalars("train/loss")
-    assert {"confusion_matrix", "example_inputs"} <= set(events.Tags()["images"]) and events.PluginTagToContent("hparams")
+    assert {"confusion_matrix", "example_inputs"} <= set(events.Tags()["images"]) and events.PluginTagToContent(
+        "hparams"
+    )
     # torchmetrics and the NumPy figures of metrics.json agree.
     metrics = read_json(small_run / "metrics.json")
-    expected = {f"{figure}/V": metrics["per_class"]["V"][figure] for figure in ("sensitivity", "precision", "specificity")}
-    expected |= {"macro_f1": metrics["macro_f1"], "normal_vs_abnormal/accuracy": metrics["normal_vs_abnormal"]["accuracy"]}
+    expected = {
+        f"{figure}/V": metrics["per_class"]["V"][figure] for figure in ("sensitivity", "precision", "specificity")
+    }
+    expected |= {
+        "macro_f1": metrics["macro_f1"],
+        "normal_vs_abnormal/accuracy": metrics["normal_vs_abnormal"]["accuracy"],
+    }
     assert {name: events.Scalars(f"test/{name}")[0].value for name in expected} == pytest.approx(expected)
 
 
@@ -132,7 +148,12 @@ def test_the_docs_example_of_a_users_own_parts_trains_and_exports():
 
 def test_fine_tuning_from_the_shipped_weights_beats_starting_anew(databases):
     shutil.copytree(databases / "svdb", "mine")
-    few_steps = ["--config=finetune", "--data.datasets=simulated:4", "--trainer.max_epochs=1", "--trainer.limit_train_batches=2"]
+    few_steps = [
+        "--config=finetune",
+        "--data.datasets=simulated:4",
+        "--trainer.max_epochs=1",
+        "--trainer.limit_train_batches=2",
+    ]
     ok("fit", *few_steps, "--run_dir=tuned")
     ok("fit", *few_steps, "--model.weights=null", "--run_dir=anew")
     assert read_json("tuned/metrics.json")["val"]["loss"] < read_json("anew/metrics.json")["val"]["loss"]
@@ -157,7 +178,12 @@ def test_two_ddp_processes():
         "            seen = {'items': batch['item'].tolist(), 'noise': (batch['windows'] - plain)[0, 0].tolist()}\n"
         "            json.dump(seen, open(f'rank{trainer.global_rank}.json', 'w'))\n"
     )
-    options = ["--trainer.devices=2", "--trainer.accelerator=cpu", "--trainer.strategy=ddp", "--trainer.callbacks=spy.Spy"]
+    options = [
+        "--trainer.devices=2",
+        "--trainer.accelerator=cpu",
+        "--trainer.strategy=ddp",
+        "--trainer.callbacks=spy.Spy",
+    ]
     options += ["--data.augmentation.gain=0", "--data.split.protocol=beat", "--data.split.test=0.241"]
     result = subprocess.run(command("fit", *SMALL, *options), capture_output=True, text=True, timeout=400)
     assert result.returncode == 0, result.stderr

@@ -21,7 +21,10 @@ def write_sweep(grid, path="sweep.yaml", **keys):
 
 
 def scores(out):
-    return [{k: v for k, v in row.items() if k not in ("seconds", "latency_ms")} for row in read_rows(Path(out) / "results.csv")]
+    return [
+        {k: v for k, v in row.items() if k not in ("seconds", "latency_ms")}
+        for row in read_rows(Path(out) / "results.csv")
+    ]
 
 
 def finished(out):
@@ -39,7 +42,11 @@ def local_sweep(once, databases):
 
 def test_a_sweep_writes_its_table_and_report(local_sweep):
     rows = read_rows(local_sweep / "results.csv")
-    assert len(rows) == 4 and all(float(row[column]) > 0 for row in rows for column in ("val_macro_f1", "parameters", "flops", "bytes", "latency_ms"))
+    assert len(rows) == 4 and all(
+        float(row[column]) > 0
+        for row in rows
+        for column in ("val_macro_f1", "parameters", "flops", "bytes", "latency_ms")
+    )
     assert all(part in (local_sweep / "report.html").read_text() for part in ("Ranking", "Heat map", "against cost"))
 
 
@@ -61,8 +68,14 @@ def test_a_killed_sweep_goes_on_and_repeats_no_finished_run(local_sweep):
 
 
 def test_failed_runs_are_recorded_and_the_others_go_on():
-    Path("crashing.py").write_text("import os, torch\nclass Net(torch.nn.Module):\n    def __init__(self):\n        os._exit(1)\n")
-    choices = {"crash": {"model.network": {"class_path": "crashing.Net"}}, "mistake": {"data.representation.wavelet": "=nope"}, "sound": {}}
+    Path("crashing.py").write_text(
+        "import os, torch\nclass Net(torch.nn.Module):\n    def __init__(self):\n        os._exit(1)\n"
+    )
+    choices = {
+        "crash": {"model.network": {"class_path": "crashing.Net"}},
+        "mistake": {"data.representation.wavelet": "=nope"},
+        "sound": {},
+    }
     assert "2 of 3 runs failed" in cli(*write_sweep({"kind": choices}), "--out=out", "--workers=1").error
     crash, mistake, sound = read_rows("out/results.csv")
     assert "process died" in crash["error"] and "unknown wavelet" in mistake["error"] and sound["status"] == "done"
@@ -81,21 +94,39 @@ def test_crossval_tests_every_subject_once():
     pooled, rows = read_json("out/metrics.json"), read_rows("out/results.csv")
     low, high = pooled["intervals"]["accuracy"]
     assert low <= pooled["accuracy"] <= high and not pooled["subject_overlap"] and "95% interval" in outcome.out
-    assert pooled["over_runs"]["macro_f1"]["mean"] == pytest.approx(sum(float(row["test_macro_f1"]) for row in rows) / 3)
-    assert sum(map(sum, pooled["confusion"])) == sum(len(read_rows(p)) for p in Path("out").glob("runs/*/predictions.csv"))
+    assert pooled["over_runs"]["macro_f1"]["mean"] == pytest.approx(
+        sum(float(row["test_macro_f1"]) for row in rows) / 3
+    )
+    assert sum(map(sum, pooled["confusion"])) == sum(
+        len(read_rows(p)) for p in Path("out").glob("runs/*/predictions.csv")
+    )
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(local_sweep):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True) as cluster:
         address = cluster.scheduler_address
-        start = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host=127.0.0.1", "--nthreads=1", "--no-nanny", "--no-dashboard"]
-        workers = [subprocess.Popen([*start, f"--name=w{i}", "--dashboard-address=127.0.0.1:0"], stderr=subprocess.DEVNULL) for i in range(2)]
+        start = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            "--host=127.0.0.1",
+            "--nthreads=1",
+            "--no-nanny",
+            "--no-dashboard",
+        ]
+        workers = [
+            subprocess.Popen([*start, f"--name=w{i}", "--dashboard-address=127.0.0.1:0"], stderr=subprocess.DEVNULL)
+            for i in range(2)
+        ]
         try:
             wait_for(lambda: len(cluster.scheduler.workers) == 2)
             with spawn(*write_sweep(GRID), "--out=out", "--scheduler", address) as sweep:
                 wait_for(lambda: list(Path("out").glob("runs/*/checkpoints/last.ckpt")))
-                busy = wait_for(lambda: [worker.name for worker in list(cluster.scheduler.workers.values()) if worker.processing])
+                busy = wait_for(
+                    lambda: [worker.name for worker in list(cluster.scheduler.workers.values()) if worker.processing]
+                )
                 os.kill(workers[int(busy[0][1])].pid, signal.SIGKILL)
                 assert sweep.wait(400) == 0
         finally:

@@ -35,9 +35,13 @@ def test_cwt_equals_pywavelets(wavelet, dense, monkeypatch):
     assert_close(coefficients, pywt.cwt(windows().double().numpy(), scales, wavelet)[0].transpose(1, 2, 0, 3))
 
 
-@pytest.mark.parametrize(("wavelet", "scales", "size"), [("mexh", 64, 64), ("cgau2", 16, (40, 300)), ("morl", 32, None)])
+@pytest.mark.parametrize(
+    ("wavelet", "scales", "size"), [("mexh", 64, 64), ("cgau2", 16, (40, 300)), ("morl", 32, None)]
+)
 def test_a_scalogram_is_the_resized_log_power(wavelet, scales, size):
-    power = np.abs(pywt.cwt(windows().double().numpy(), np.arange(1, scales + 1), wavelet)[0].transpose(1, 2, 0, 3)) ** 2
+    power = (
+        np.abs(pywt.cwt(windows().double().numpy(), np.arange(1, scales + 1), wavelet)[0].transpose(1, 2, 0, 3)) ** 2
+    )
     expected = torch.from_numpy(np.log10(np.maximum(power, 1e-10)))
     expected = expected if size is None else torch.nn.functional.interpolate(expected, size, mode="bilinear")
     assert_close(transforms.Scalogram(250, wavelet, scales, size)(windows()), expected, 5e-3)
@@ -57,7 +61,9 @@ def test_a_broken_torchaudio_gets_a_clear_message_and_breaks_nothing_else(monkey
     assert transforms.Spectrogram(250, backend="matrix")(windows()).shape == (3, 2, 64, 64)
 
 
-@pytest.mark.parametrize(("length", "J", "Q"), [(256, 5, (8, 1)), (250, 5, (7, 1)), (200, 4, (4, 2)), (4096, 8, (8, 1))])
+@pytest.mark.parametrize(
+    ("length", "J", "Q"), [(256, 5, (8, 1)), (250, 5, (7, 1)), (200, 4, (4, 2)), (4096, 8, (8, 1))]
+)
 def test_fixed_scattering_equals_kymatio(length, J, Q):
     expected = transforms.Scattering(length, J, Q)(windows(length))
     assert_close(transforms.Scattering(length, J, Q, backend="matrix")(windows(length)), expected)
@@ -80,10 +86,14 @@ def test_scattering_window_choices():
 def test_dwt_features_equal_pywavelets():
     beats = windows(120)
     second = beats[..., 60:].numpy()
-    expected = np.concatenate([*pywt.wavedec(second, "db6", level=5), second.std(-1)[..., None], second.var(-1)[..., None]], -1)
+    expected = np.concatenate(
+        [*pywt.wavedec(second, "db6", level=5), second.std(-1)[..., None], second.var(-1)[..., None]], -1
+    )
     assert_close(transforms.TwoWindowDWT(120)(beats)[:, :, 1], expected)
     rows = windows(1001)[:, 0]
-    for actual, band in zip(transforms.SubbandStatistics(1001).bands(rows), pywt.wavedec(rows.numpy(), "sym5", level=5), strict=True):
+    for actual, band in zip(
+        transforms.SubbandStatistics(1001).bands(rows), pywt.wavedec(rows.numpy(), "sym5", level=5), strict=True
+    ):
         assert_close(actual, band)
 
 
@@ -120,4 +130,6 @@ def test_scaling_is_fitted_over_all_batches():
     data = torch.cat([windows().flatten(0, 1)[:, :5], torch.ones(6, 1)], dim=1)
     assert [float(end) for end in fit_scaling("minmax", data.split(2))(data).aminmax()] == pytest.approx([0, 1])
     standard = fit_scaling("standard", data.split(4))(data)
-    assert standard.mean(0).abs().max() < 1e-5 and standard.std(0, correction=0).tolist() == pytest.approx([1] * 5 + [0])
+    assert standard.mean(0).abs().max() < 1e-5 and standard.std(0, correction=0).tolist() == pytest.approx(
+        [1] * 5 + [0]
+    )
