@@ -30,7 +30,8 @@ def report(title: str, sources: list[Source], detect: Detector) -> None:
         matrix += beat_matrix(reference, Beats(samples, np.full(len(samples), "N"), record.fs))
     found = figures(matrix)["detection"]
     print(
-        f"{title}: Se {found['sensitivity']:.2%}, +P {found['precision']:.2%}, {found['beats']:,} beats, {seconds / len(sources):.2f} s a record",
+        f"{title}: Se {found['sensitivity']:.2%}, +P {found['precision']:.2%}, {found['beats']:,} beats, "
+        f"{seconds / len(sources):.2f} s a record",
         flush=True,
     )
 

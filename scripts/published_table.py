@@ -18,7 +18,12 @@ from ecgnet.reports.study import scores
 from ecgnet.reports.tables import Table
 
 PAGE = Path(__file__).parents[1] / "docs" / "published.md"
-SCORES = {"macro_f1": "macro-F1", "accuracy": "accuracy", "normal_vs_abnormal_accuracy": "normal/abnormal accuracy", "snr_gain_db": "gain, dB"}
+SCORES = {
+    "macro_f1": "macro-F1",
+    "accuracy": "accuracy",
+    "normal_vs_abnormal_accuracy": "normal/abnormal accuracy",
+    "snr_gain_db": "gain, dB",
+}
 BY_SUBJECT = "--data.split.protocol=subject"
 FOLDS = "crossval --folds=5"
 
@@ -48,26 +53,122 @@ def splits(config: str) -> str:
     return f"crossval --repeats=5 --protocol=row --config=published/{config}"
 
 
-A = "3 splits, not 30, and one by subject; all 100,718 beats, not 96,782; scaled by the training range; the CNN centres its input"
+A = (
+    "3 splits, not 30, and one by subject; all 100,718 beats, not 96,782; scaled by the training range; "
+    "the CNN centres its input"
+)
 B = "One fold stands in for ten; 76 kymatio paths, not MATLAB's 75; 256 samples, not 250; noise s.d. 0.05"
 B_SCORES = ("normal_vs_abnormal_accuracy", "accuracy", "macro_f1")
 B_SUBJECT = (BY_SUBJECT, "--data.split.folds=0")
 C = "MIT-BIH, not INCART; one split, not ten; threshold scaled by the measured noise"
 D = "Stand-in data: 144 rows, not 162"
 METHODS = [
-    Method("scalogram", "A: scalogram CNN", {"macro_f1": "90.11"}, fit("published/scalogram_cnn"), fit("scalogram_cnn"), A, [0, 1, 2]),
-    Method("spectrogram", "A: spectrogram CNN", {"macro_f1": "87.12"}, fit("published/spectrogram_cnn"), fit("spectrogram_cnn"), "As above", [0, 1, 2]),
-    Method("mlp", "B: scattering, MLP", dict(zip(B_SCORES, ["98.1", "-", "-"], strict=True)), fit("published/scattering_mlp"), fit("scattering_mlp"), f"{B}; standardised features. By subject, every class gets noise"),
-    Method("pnn", "B: scattering, PNN", dict(zip(B_SCORES, ["99.0", "-", "-"], strict=True)), fit("published/scattering_pnn"), fit("published/scattering_pnn", *B_SUBJECT), "As above, unscaled. By subject there are no copies"),
-    Method("knn", "B: scattering, KNN", dict(zip(B_SCORES, ["99.3", "96.8", "-"], strict=True)), fit("published/scattering_knn"), fit("published/scattering_knn", *B_SUBJECT), "As the PNN"),
-    Method("knn_variance", "B: KNN, noise variance 0.05", dict(zip(B_SCORES, ["99.3", "96.8", "-"], strict=True)), fit("published/scattering_knn", "--data.split.copy_noise=0.2236"), None, "The noise level as the paper words it"),
-    Method("trees", "C: bagged trees", {"accuracy": "97.8", "macro_f1": "-"}, fit("published/dwt_bagged_trees"), fit("published/dwt_bagged_trees", BY_SUBJECT), f"{C}; trees grown in full; the search is scored by one tree"),
-    Method("spiking", "C: spiking network", {"accuracy": "95.2", "macro_f1": "-"}, fit("published/dwt_spiking"), fit("published/dwt_spiking", BY_SUBJECT), f"{C}; all coefficients, as constant currents; Adam; normalised by data"),
-    Method("svm", "D: SVM, 70/30 of rows", {"accuracy": "97.96"}, splits("record_scattering_svm"), folds("record_scattering_svm"), f"{D}; 546 kymatio paths, not 409; five splits, not one"),
-    Method("svm_windows", "D: SVM, folds of windows", {"accuracy": "99.92"}, folds("record_scattering_svm", "--protocol=window"), None, "As above; scored before the vote"),
-    Method("dense", "E: Morlet dense net", {"accuracy": "96"}, fit("published/morlet_dense"), fit("morlet_dense"), f"{D}; the split, colours, batch and learning rate are ours; one split"),
-    Method("boosting", "E: sub-band boosting", {"accuracy": "93.15"}, splits("subband_boosting"), folds("subband_boosting"), f"{D}; the split and the exact features are ours"),
-    Method("autoencoder", "E: autoencoder", {"snr_gain_db": "-"}, "", fit("published/denoising_autoencoder"), "The paper gives no architecture, protocol or figure"),
+    Method(
+        "scalogram",
+        "A: scalogram CNN",
+        {"macro_f1": "90.11"},
+        fit("published/scalogram_cnn"),
+        fit("scalogram_cnn"),
+        A,
+        [0, 1, 2],
+    ),
+    Method(
+        "spectrogram",
+        "A: spectrogram CNN",
+        {"macro_f1": "87.12"},
+        fit("published/spectrogram_cnn"),
+        fit("spectrogram_cnn"),
+        "As above",
+        [0, 1, 2],
+    ),
+    Method(
+        "mlp",
+        "B: scattering, MLP",
+        dict(zip(B_SCORES, ["98.1", "-", "-"], strict=True)),
+        fit("published/scattering_mlp"),
+        fit("scattering_mlp"),
+        f"{B}; standardised features. By subject, every class gets noise",
+    ),
+    Method(
+        "pnn",
+        "B: scattering, PNN",
+        dict(zip(B_SCORES, ["99.0", "-", "-"], strict=True)),
+        fit("published/scattering_pnn"),
+        fit("published/scattering_pnn", *B_SUBJECT),
+        "As above, unscaled. By subject there are no copies",
+    ),
+    Method(
+        "knn",
+        "B: scattering, KNN",
+        dict(zip(B_SCORES, ["99.3", "96.8", "-"], strict=True)),
+        fit("published/scattering_knn"),
+        fit("published/scattering_knn", *B_SUBJECT),
+        "As the PNN",
+    ),
+    Method(
+        "knn_variance",
+        "B: KNN, noise variance 0.05",
+        dict(zip(B_SCORES, ["99.3", "96.8", "-"], strict=True)),
+        fit("published/scattering_knn", "--data.split.copy_noise=0.2236"),
+        None,
+        "The noise level as the paper words it",
+    ),
+    Method(
+        "trees",
+        "C: bagged trees",
+        {"accuracy": "97.8", "macro_f1": "-"},
+        fit("published/dwt_bagged_trees"),
+        fit("published/dwt_bagged_trees", BY_SUBJECT),
+        f"{C}; trees grown in full; the search is scored by one tree",
+    ),
+    Method(
+        "spiking",
+        "C: spiking network",
+        {"accuracy": "95.2", "macro_f1": "-"},
+        fit("published/dwt_spiking"),
+        fit("published/dwt_spiking", BY_SUBJECT),
+        f"{C}; all coefficients, as constant currents; Adam; normalised by data",
+    ),
+    Method(
+        "svm",
+        "D: SVM, 70/30 of rows",
+        {"accuracy": "97.96"},
+        splits("record_scattering_svm"),
+        folds("record_scattering_svm"),
+        f"{D}; 546 kymatio paths, not 409; five splits, not one",
+    ),
+    Method(
+        "svm_windows",
+        "D: SVM, folds of windows",
+        {"accuracy": "99.92"},
+        folds("record_scattering_svm", "--protocol=window"),
+        None,
+        "As above; scored before the vote",
+    ),
+    Method(
+        "dense",
+        "E: Morlet dense net",
+        {"accuracy": "96"},
+        fit("published/morlet_dense"),
+        fit("morlet_dense"),
+        f"{D}; the split, colours, batch and learning rate are ours; one split",
+    ),
+    Method(
+        "boosting",
+        "E: sub-band boosting",
+        {"accuracy": "93.15"},
+        splits("subband_boosting"),
+        folds("subband_boosting"),
+        f"{D}; the split and the exact features are ours",
+    ),
+    Method(
+        "autoencoder",
+        "E: autoencoder",
+        {"snr_gain_db": "-"},
+        "",
+        fit("published/denoising_autoencoder"),
+        "The paper gives no architecture, protocol or figure",
+    ),
 ]
 
 
@@ -75,7 +176,9 @@ def results(command: str, folder: Path, seed: int, run: bool) -> dict[str, float
     if run and not (folder / "metrics.json").exists():
         place = f"--run_dir={folder}" if command.startswith("fit") else f"--out={folder}"
         resume = ["--ckpt_path=last"] if (folder / "checkpoints/last.ckpt").exists() else []
-        subprocess.run([sys.executable, "-m", "ecgnet", *command.split(), place, f"--seed_everything={seed}", *resume], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "ecgnet", *command.split(), place, f"--seed_everything={seed}", *resume], check=True
+        )
     return scores(json.loads((folder / "metrics.json").read_text())) if (folder / "metrics.json").exists() else None
 
 
@@ -93,13 +196,31 @@ if __name__ == "__main__":
     options, rows = parser.parse_args(), []
     for method in METHODS:
         run = options.only is None or method.name in options.only
-        own = [results(method.published, options.folder / f"{method.name}{s}", s, run) for s in method.seeds if method.published]
-        unseen = [results(method.by_subject, options.folder / f"{method.name}_subject", 0, run)] if method.by_subject else []
+        own = [
+            results(method.published, options.folder / f"{method.name}{s}", s, run)
+            for s in method.seeds
+            if method.published
+        ]
+        unseen = (
+            [results(method.by_subject, options.folder / f"{method.name}_subject", 0, run)] if method.by_subject else []
+        )
         commands = "<br>".join(f"`{command}`" for command in (method.published, method.by_subject) if command)
         names = list(method.paper)
-        figures = ["<br>".join(SCORES[name] for name in names), "<br>".join(method.paper.values()), cell(own, names), cell(unseen, names)]
+        figures = [
+            "<br>".join(SCORES[name] for name in names),
+            "<br>".join(method.paper.values()),
+            cell(own, names),
+            cell(unseen, names),
+        ]
         rows.append([method.title, *figures, commands, method.departures])
-    table = Table(["Method", "Score, %", "Paper", "Ours, its protocol", "Ours, by subject", "`ecgnet …`", "Departures"], rows).markdown()
+    table = Table(
+        ["Method", "Score, %", "Paper", "Ours, its protocol", "Ours, by subject", "`ecgnet …`", "Departures"], rows
+    ).markdown()
     print(table)
     if options.only is None:
-        write_text(PAGE, re.sub(r"(?s)(?<=<!-- table -->\n).*(?=<!-- end -->)", lambda _: f"{table}\n", PAGE.read_text(encoding="utf-8")))
+        write_text(
+            PAGE,
+            re.sub(
+                r"(?s)(?<=<!-- table -->\n).*(?=<!-- end -->)", lambda _: f"{table}\n", PAGE.read_text(encoding="utf-8")
+            ),
+        )

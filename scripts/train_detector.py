@@ -1,4 +1,4 @@
-"""Train the QRS detector. The shipped one: python scripts/train_detector.py mitdb:all ecgnet/pretrained/detector.onnx"""
+"""Trains the QRS detector. The shipped one takes the arguments: mitdb:all ecgnet/pretrained/detector.onnx"""
 
 import argparse
 from pathlib import Path

@@ -73,9 +73,11 @@ def _figure(options: argparse.Namespace, overrides: list[str]) -> Figure:
 def plot(arguments: list[str]) -> None:
     parser = Parser("plot")
     parser.add_argument("kind", choices=_KINDS, help="; ".join(f"{name}: {text}" for name, text in _KINDS.items()))
-    parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a recording, a database's record such as mitdb/100, or simulated"
-    )
+    # With `kl`, the value of an option for `fit` would be taken for FILE.
+    if arguments[:1] != ["kl"]:
+        meaning = "a recording, a database's record such as mitdb/100, or simulated"
+        parser.add_argument("file", nargs="?", metavar="FILE", help=meaning)
+    parser.set_defaults(file=None)
     parser.add_argument("-o", "--out", type=Path, help="a .png, .svg or .pdf file (default: KIND.png)")
     parser.add_argument("--start", type=float, metavar="S", help="where the strip starts, or the time of the beat")
     parser.add_argument("--seconds", type=float, default=10.0, help="the strip's length (default: 10)")
@@ -87,10 +89,8 @@ def plot(arguments: list[str]) -> None:
     options, overrides = parser.parse_known_intermixed_args(arguments)
     if overrides and options.kind != "kl":
         parser.error(f"unrecognized arguments: {' '.join(overrides)}")
-    if options.kind == "kl" and options.file:  # the value of the first override, taken for FILE
-        overrides.insert(
-            arguments.index(options.file) - arguments.index(overrides[0]) if overrides else 0, options.file
-        )
+    if options.kind == "kl" and options.file:
+        parser.error("kl comes first and takes no file")
     out = options.out or Path(f"{options.kind}.png")
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise EcgnetError(f"cannot write {out}. Give a name that ends in .png, .svg or .pdf.")

@@ -31,5 +31,6 @@ def score(arguments: list[str]) -> None:
     print(ec57_table(report))
     beats = "reference" if options.reference_beats else "detected"
     print(
-        f"\nEC57 on {', '.join(options.datasets)}, in percent, with {beats} beats: {CONVENTIONS[options.convention][2]}."
+        f"\nEC57 on {', '.join(options.datasets)}, in percent, with {beats} beats: "
+        f"{CONVENTIONS[options.convention][2]}."
     )

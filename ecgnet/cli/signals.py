@@ -37,7 +37,8 @@ def compress(arguments: list[str]) -> None:
     rows = [[lead.lead, percent(lead.zeros), percent(lead.energy), percent(lead.prd)] for lead in leads]
     print(Table(["Lead", "Zeros %", "Energy kept %", "PRD %"], rows))
     print(
-        f"Wrote {options.out}: {len(content):,} bytes. Size ratio {2 * record.signal.size / len(content):.1f} to 1 against 16-bit samples."
+        f"Wrote {options.out}: {len(content):,} bytes. "
+        f"Size ratio {2 * record.signal.size / len(content):.1f} to 1 against 16-bit samples."
     )
 
 

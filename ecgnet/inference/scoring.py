@@ -30,7 +30,8 @@ def score_records(
     if seen := [source.name for source in sources if description.has_met(source)]:
         names = ", ".join(seen[:6]) + (", …" if len(seen) > 6 else "")
         warn(
-            f"the model was trained on {len(seen)} of these {len(sources)} records or their subjects ({names}), so the figures overstate it."
+            f"the model was trained on {len(seen)} of these {len(sources)} records or their subjects "
+            f"({names}), so the figures overstate it."
         )
     if not reference_beats and any(source.subject.startswith(_DETECTOR_SUBJECTS) for source in sources):
         warn("the beat detector learned from MIT-BIH. The docs give its figures on records that it never saw.")

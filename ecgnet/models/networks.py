@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgnet.errors import EcgnetError
+from ecgnet.models.fused_block import ConvPoolReLU
 
 
 class _Dropout(nn.Dropout):
@@ -64,12 +65,8 @@ class ImageCNN(nn.Module):
                 f"ImageCNN needs images of at least {shrink}×{shrink}, and the representation gives "
                 f"{tuple(input_shape)}. Use a Scalogram or a Spectrogram, or another network."
             )
-        blocks: list[nn.Module] = []
-        for inputs, outputs in pairwise([input_shape[0], *channels]):
-            # Pooling before the ReLU gives the same result for a quarter of its work.
-            blocks += [nn.Conv2d(inputs, outputs, 3, padding=1), nn.MaxPool2d(2), nn.ReLU(inplace=True)]
         self.centre = _Centre(input_shape)
-        self.blocks = nn.Sequential(*blocks)
+        self.blocks = nn.Sequential(*(ConvPoolReLU(*sizes) for sizes in pairwise([input_shape[0], *channels])))
         features = channels[-1] * (input_shape[1] // shrink) * (input_shape[2] // shrink)
         self.head = nn.Sequential(
             _Dropout(dropout), nn.Linear(features, hidden), nn.ReLU(), nn.Linear(hidden, num_classes)

@@ -94,7 +94,8 @@ def recording_report(summary: dict[str, Any], values: np.ndarray, beats: Beats, 
     else:
         if rate := summary["heart_rate"]:
             lines.append(
-                f"{summary['beats']:,} beats. Heart rate {rate['mean']:.0f} a minute, from {rate['min']:.0f} to {rate['max']:.0f}."
+                f"{summary['beats']:,} beats. Heart rate {rate['mean']:.0f} a minute, "
+                f"from {rate['min']:.0f} to {rate['max']:.0f}."
             )
             sections.append(("Heart rate", _rate_chart(beats, gaps, summary["duration_s"])))
         counts = [

@@ -134,7 +134,11 @@ def _recording_routes(store: Store, model: Model) -> APIRouter:
         signal, beats, _ = store.results(stored(id))
         first = round(start_s * beats.fs)
         values = signal[first : first + round(seconds * beats.fs)]
-        return {"start_s": first / beats.fs, "fs": beats.fs, "values": [None if math.isnan(v) else v for v in values.tolist()]}
+        return {
+            "start_s": first / beats.fs,
+            "fs": beats.fs,
+            "values": [None if math.isnan(v) else v for v in values.tolist()],
+        }
 
     @router.get("/{id}/report", response_class=HTMLResponse)
     def get_report(id: str) -> str:

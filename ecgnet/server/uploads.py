@@ -41,7 +41,8 @@ def _rewrite_header(path: Path, name: str, stored: dict[str, str]) -> list[str]:
     for row in (row for row in rows if row[0] != "~"):
         if row[0] + ending not in stored:
             raise EcgnetError(
-                f"{name} refers to {row[0] + ending!r}, which is not in this upload. Send all of a record's files together."
+                f"{name} refers to {row[0] + ending!r}, which is not in this upload. "
+                "Send all of a record's files together."
             )
         used.append(stored[row[0] + ending])
         row[0] = used[-1].removesuffix(ending)

@@ -131,7 +131,7 @@ def run_locally(runs: list[Run], root: Path, workers: int, threads: int) -> Iter
 
 
 def run_on_cluster(runs: list[Run], root: Path, address: str, threads: int) -> Iterator[tuple[Run, Result]]:
-    """The workers must see `root`, the data and the cache under the same paths. A lost worker's run resumes on another."""
+    """Workers must see `root`, the data and the cache under the same paths. A lost one's run resumes on another."""
     with explained("--scheduler needs Dask", 'Install it with: pip install ".[cluster]"'):
         from distributed import Client, as_completed
     with explained(f"cannot reach the scheduler {address}", "Start one with `dask scheduler`."):

@@ -117,8 +117,8 @@ class Experiment(LightningCLI):
     ) -> None:
         for pattern in _HARMLESS:
             warnings.filterwarnings("ignore", pattern)
-        for name in ("pytorch_lightning", "lightning_fabric"):
-            logging.getLogger(name).setLevel(logging.WARNING)
+        for logger in ("pytorch_lightning", "lightning_fabric"):
+            logging.getLogger(logger).setLevel(logging.WARNING)
         arguments, config = _with_configs_read(arguments)
         self.name, self.announce_leak = name or config, announce_leak
         super().__init__(

@@ -62,7 +62,7 @@ def _write_predictions(path: Path, module: EcgModule) -> None:
 
 
 class RunOutputs(Callback):
-    """Writes `split.json` and the config at the start, and `predictions.csv`, `report.html` and `metrics.json` at the end."""
+    """Writes the split and the config at the start, and the predictions, report and metrics at the end."""
 
     def __init__(self, folder: Path, name: str, config_text: str, hyperparameters: dict[str, Any]) -> None:
         self.folder, self.name, self.config_text, self.hyperparameters = (folder, name, config_text, hyperparameters)
@@ -99,7 +99,10 @@ class RunOutputs(Callback):
         data = pl_module.data
         examples = data.examples("test")
         titles = [list(data.items.classes)[label] for label in examples["label"]]
-        metrics: dict[str, Any] = protocol_facts(pl_module, data) | {"seed": data.seed, "training_seconds": round(self.seconds, 1)}
+        metrics: dict[str, Any] = protocol_facts(pl_module, data) | {
+            "seed": data.seed,
+            "training_seconds": round(self.seconds, 1),
+        }
         metrics |= {"items": {part: len(data.items.parts[part]) for part in PARTS}, "val": pl_module.validation}
         sections: list[Section] = []
         if pl_module.kind == "classifier":

@@ -45,7 +45,9 @@ class Augmentation:
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if value < 0 or (value > 1 and name in ("polarity", "stretch", "other_lead", "borrowed_shape", "unreadable")):
+            if value < 0 or (
+                value > 1 and name in ("polarity", "stretch", "other_lead", "borrowed_shape", "unreadable")
+            ):
                 raise EcgnetError(f"augmentation.{name} is {value}. Use 0 or more, and a share up to 1.")
 
     @property
@@ -68,7 +70,9 @@ class Augment(nn.Module):
     def __init__(self, settings: Augmentation, preparation: Preparation, classes: Sequence[str]) -> None:
         super().__init__()
         if settings.borrowed_shape and not (preparation.rhythm and {"N", "S", "V"} <= set(classes)):
-            raise EcgnetError("augmentation.borrowed_shape needs preparation.rhythm and the classes N, S and V. Set it to 0.")
+            raise EcgnetError(
+                "augmentation.borrowed_shape needs preparation.rhythm and the classes N, S and V. Set it to 0."
+            )
         self.settings, self.classes, self.neighbours = settings, list(classes), preparation.neighbours
         self.leads = len(preparation.leads)
         self.rate = preparation.fs / preparation.stride
@@ -94,7 +98,9 @@ class Augment(nn.Module):
         borrows = chance & is_n[donors] & (is_n | is_s | early_v)
         source = torch.where(borrows, donors, torch.arange(len(labels), device=labels.device))
         if self.neighbours:
-            context = torch.cat([context[:, : -features.SHAPE_FEATURES], context[source, -features.SHAPE_FEATURES :]], dim=1)
+            context = torch.cat(
+                [context[:, : -features.SHAPE_FEATURES], context[source, -features.SHAPE_FEATURES :]], dim=1
+            )
         return windows[source], context, torch.where(borrows & is_v, self.classes.index("S"), labels)
 
     def forward(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -49,5 +49,5 @@ class WaveletChannels(nn.Module):
         stacked = torch.cat(channels, dim=1)
         if not self.compress:
             return stacked
-        size = self.compress * stacked.abs()
-        return stacked.sign() * torch.log(size + torch.sqrt(size * size + 1))  # torch.asinh is not vectorised
+        size = stacked.abs().mul_(self.compress)
+        return (size * size).add_(1).sqrt_().add_(size).log_().mul_(stacked.sign())  # torch.asinh is not vectorised

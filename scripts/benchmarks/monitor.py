@@ -33,7 +33,8 @@ def agreement(model: Model) -> None:
         total, found = total + len(offline), found + (partner >= 0).sum()
         same += (labels[partner] == offline.labels)[partner >= 0].sum()
     print(
-        f"Found {found / total:.3%} of predict's {total:,} beats; same label {same / found:.3%}; longest delay {longest:.2f} s"
+        f"Found {found / total:.3%} of predict's {total:,} beats; same label {same / found:.3%}; "
+        f"longest delay {longest:.2f} s"
     )
 
 

@@ -18,7 +18,8 @@ if __name__ == "__main__":
         with Path(folder, "results.csv").open() as file:
             seconds = [float(row["seconds"]) for row in csv.DictReader(file)]
         print(
-            f"Sweep of {len(seconds)} runs: {usage.seconds:.1f} s for {sum(seconds):.1f} s in the runs, +{usage.seconds / sum(seconds) - 1:.1%}"
+            f"Sweep of {len(seconds)} runs: {usage.seconds:.1f} s for {sum(seconds):.1f} s in the runs, "
+            f"+{usage.seconds / sum(seconds) - 1:.1%}"
         )
         for subjects in (40, 400):
             run = Path(folder, str(subjects))
@@ -31,5 +32,6 @@ if __name__ == "__main__":
             usage = run_python("-m", "ecgnet", "fit", "--config=demo", *options)
             metrics = json.loads((run / "metrics.json").read_text())
             print(
-                f"{metrics['items']['train']:,} simulated training beats: {metrics['training_seconds']} s an epoch, own memory {usage.peak_own_mb:,.0f} MB"
+                f"{metrics['items']['train']:,} simulated training beats: "
+                f"{metrics['training_seconds']} s an epoch, own memory {usage.peak_own_mb:,.0f} MB"
             )

@@ -30,7 +30,8 @@ def measure(url: str, folder: Path) -> None:
         start = time.perf_counter()
         statuses = list(pool.map(lambda _: upload(url, strip), range(UPLOADS)))
         print(
-            f"{CLIENTS} clients: {UPLOADS / (time.perf_counter() - start):.1f} strips/s, {UPLOADS - statuses.count(201)} errors in {UPLOADS}"
+            f"{CLIENTS} clients: {UPLOADS / (time.perf_counter() - start):.1f} strips/s, "
+            f"{UPLOADS - statuses.count(201)} errors in {UPLOADS}"
         )
         start, long_upload, waits = time.perf_counter(), pool.submit(upload, url, day), []
         while not long_upload.done():
@@ -38,7 +39,8 @@ def measure(url: str, folder: Path) -> None:
             time.sleep(0.1)
     print(f"24 h record: status {long_upload.result()} after {time.perf_counter() - start:.1f} s")
     print(
-        f"Health meanwhile, {len(waits)} requests: median {1000 * np.median(waits):.0f} ms, longest {1000 * max(waits):.0f} ms"
+        f"Health meanwhile, {len(waits)} requests: median {1000 * np.median(waits):.0f} ms, "
+        f"longest {1000 * max(waits):.0f} ms"
     )
 
 
