@@ -25,7 +25,6 @@ data:
     shift: 0.012
     stretch: 0.15
     other_lead: 0.5
-    borrowed_shape: 0.3
     real_noise: 0.04  # this and the next need nstdb; without them the model has no label Q
     unreadable: 0.02
     context_noise: 0.1

@@ -26,6 +26,7 @@ data:
     stretch: 0.15
     other_lead: 0.3
     borrowed_shape: 0.3
+    tachycardia: 0.04
     real_noise: 0.04
     context_noise: 0.1
   batch_size: 256
@@ -39,4 +40,4 @@ model:
     weight_decay: 0.05
     schedule: one_cycle
 trainer:
-  max_epochs: 8
+  max_epochs: 10

@@ -16,7 +16,7 @@ SHAPE_FEATURES = 6
 ATRIAL_FEATURES = 2
 # The start of a fast run is remembered for this many times `history`: some go on for minutes.
 LONG_MEMORY = 4
-_SUDDEN = 0.16  # a change of log RR that sinus rhythm seldom makes from one beat to the next
+_SUDDEN = 0.25  # a change of log RR that sinus rhythm seldom makes within three beats
 _LOCAL_BEATS = 8
 _UNREST_BEATS = 32
 _BEATS_PER_TEMPLATE = 8
@@ -49,8 +49,10 @@ def _since_jump(levels: np.ndarray, memory: int, items: np.ndarray) -> list[np.n
 
     A supraventricular run starts suddenly, and sinus tachycardia does not.
     """
-    earlier = np.append(levels[:1], levels[:-1])
-    sudden = np.where(np.abs(levels - earlier) > _SUDDEN, np.arange(len(levels)), -memory)
+    index = np.arange(len(levels))
+    steady = np.sort(levels[np.maximum(index[:, None] - np.arange(7), 0)])[:, 3]  # an ectopic beat is no change
+    earlier = steady[np.maximum(index - 3, 0)]
+    sudden = np.where(np.abs(steady - earlier) > _SUDDEN, index, -memory)
     jump = np.maximum.accumulate(sudden)[items]
     age = np.minimum(items - jump, memory)
     return [np.where(age < memory, levels[items] - earlier[np.maximum(jump, 0)], 0), 0.1 * np.log1p(age) - 0.3]

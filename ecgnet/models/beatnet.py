@@ -30,7 +30,7 @@ class BeatNet(nn.Module):
         context_size: int = 0,
         width: int = 16,
         bottleneck: int = 16,
-        hidden: int = 64,
+        hidden: int = 128,
         dropout: float = 0.2,
     ) -> None:
         super().__init__()

@@ -28,7 +28,16 @@ def _library(inputs: int, height: int, width: int, outputs: int) -> ctypes.CDLL 
     if not (compiler := shutil.which(os.environ.get("CC", "cc"))):
         return None
     shape = {"INPUTS": inputs, "HEIGHT": height, "WIDTH": width, "OUTPUTS": outputs}
-    command = [compiler, "-O2", "-ftree-vectorize", "-march=native", "-ffp-contract=fast", "-fopenmp", "-fPIC", "-shared"]
+    command = [
+        compiler,
+        "-O2",
+        "-ftree-vectorize",
+        "-march=native",
+        "-ffp-contract=fast",
+        "-fopenmp",
+        "-fPIC",
+        "-shared",
+    ]
     command += [*(f"-D{name}={size}" for name, size in shape.items()), str(Path(__file__).with_suffix(".c"))]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         try:

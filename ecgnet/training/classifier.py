@@ -91,10 +91,13 @@ class Classifier(ClassifyingModule):
         if stored["model"]["init_args"] != self.settings:
             raise EcgnetError(f"{source} holds the model {stored['model']['init_args']}. Set the same in the config.")
         state = checkpoint["state_dict"] | {"temperature": torch.ones(())}
-        if before.outputs != self.description.outputs:  # other classes: the last layer starts anew
+        if before.outputs != self.description.outputs:  # the last layer keeps its rows for classes of the same name
             for index, network in enumerate(self.networks):
                 last = [name for name, layer in network.named_modules() if list(layer.parameters(recurse=False))][-1]
-                state |= network.get_submodule(last).state_dict(prefix=f"networks.{index}.{last}.")
+                for key, fresh in network.get_submodule(last).state_dict(prefix=f"networks.{index}.{last}.").items():
+                    rows = dict(zip(before.outputs, state[key], strict=False))
+                    named = zip(self.description.outputs, fresh, strict=False)
+                    state[key] = torch.stack([rows.get(name, row) for name, row in named])
         self.load_state_dict(state)
         data.features.restore(stored["features"])
         # What the first model learned from is not unseen to this one either.

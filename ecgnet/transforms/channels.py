@@ -33,7 +33,7 @@ class WaveletChannels(nn.Module):
         wavelet: str = "mexh",
         scales: Sequence[float] = (1.5, 3, 6),
         typical_beat: bool = False,
-        compress: float = 8.0,
+        compress: float = 3.0,
     ) -> None:
         super().__init__()
         self.cwt = CWT(length, wavelet, scales) if scales else None

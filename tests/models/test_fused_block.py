@@ -16,7 +16,8 @@ def output_and_gradients(block, images):
 @pytest.mark.skipif(not shutil.which("gcc"), reason="it needs a C compiler with OpenMP")
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize(
-    ("shape", "outputs"), [((1, 64, 64), 16), ((3, 30, 50), 32), ((16, 32, 32), 32), ((32, 16, 16), 64), ((48, 14, 10), 16)]
+    ("shape", "outputs"),
+    [((1, 64, 64), 16), ((3, 30, 50), 32), ((16, 32, 32), 32), ((32, 16, 16), 64), ((48, 14, 10), 16)],
 )
 def test_the_kernel_equals_torchs_operations(shape, outputs, threads, request):
     request.addfinalizer(lambda: torch.set_num_threads(1))

@@ -109,6 +109,19 @@ def test_a_borrowed_shape_turns_an_early_v_beat_into_s_with_its_own_timing():
     assert set(after["windows"][changed].sum((1, 2)).tolist()) <= normal_shapes
 
 
+def test_a_simulated_tachycardia_changes_n_beats_only_and_runs_are_sudden_and_regular():
+    data = ready(preparation=CONTEXT, augmentation=Augmentation(tachycardia=1))
+    before = data.fetch(data.items.parts["train"])
+    after, was_n = data.transform(before, training=True), before["label"] == 0
+    for name in ("windows", "context"):
+        assert torch.equal((before[name] != after[name]).flatten(1).any(dim=1), was_n)
+    assert torch.equal(before["label"][~was_n], after["label"][~was_n])
+    runs, others = (after["context"][was_n & (after["label"] == label)] for label in (1, 0))
+    assert len(runs) + len(others) == was_n.sum()
+    since_jump, unrest = 17, 12
+    assert runs[:, since_jump].median() < -2 and runs[:, unrest].median() < others[:, unrest].median()
+
+
 def test_kl_maps_point_at_the_p_wave_for_simulated_s_beats():
     divergence = kl_maps(
         ready(labels={"N": ["N"], "S": ["S"]}, preparation=Preparation(before=70, filters=["median"]))
