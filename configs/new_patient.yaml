@@ -26,7 +26,7 @@ data:
     stretch: 0.15
     other_lead: 0.3
     borrowed_shape: 0.3
-    tachycardia: 0.04
+    simulated_rhythm: 0.07
     real_noise: 0.04
     context_noise: 0.1
   batch_size: 256

@@ -26,7 +26,7 @@ data:
     stretch: 0.15
     other_lead: 0.5
     borrowed_shape: 0.3
-    tachycardia: 0.04
+    simulated_rhythm: 0.07
     real_noise: 0.04
     unreadable: 0.02
     context_noise: 0.1

@@ -1,12 +1,13 @@
-# Method A's 72 settings on a small budget: one split, at most 6,000 training beats of each class,
+# Method A's 72 settings on a small budget: one split, at most 3,000 training beats of each class,
 # and two epochs.
 base: published/scalogram_cnn
 set:
-  data.max_per_class: 6000
+  data.max_per_class: 3000
   data.split.val: 0.08
-  data.split.test: 0.04
+  data.split.test: 0.02
   model.init_args.schedule: one_cycle
   model.init_args.learning_rate: 0.003
+  data.batch_size: 32
   trainer.max_epochs: 2
   trainer.check_val_every_n_epoch: 2
 grid:

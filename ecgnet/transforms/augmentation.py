@@ -9,13 +9,13 @@ import torch
 from torch import Tensor, nn
 
 from ecgnet.datasets.noise import real_noise
-from ecgnet.datasets.tachycardias import simulated_tachycardias
+from ecgnet.datasets.rhythms import simulated_rhythms
 from ecgnet.dsp import context as features
 from ecgnet.dsp.filters import apply_filters
 from ecgnet.dsp.preparation import Preparation
 from ecgnet.errors import EcgnetError
 
-_SHARES = ("polarity", "stretch", "other_lead", "borrowed_shape", "tachycardia", "unreadable")
+_SHARES = ("polarity", "stretch", "other_lead", "borrowed_shape", "simulated_rhythm", "unreadable")
 
 
 @dataclass
@@ -31,8 +31,8 @@ class Augmentation:
         other_lead: Probability of taking the same beat from another lead.
         borrowed_shape: Probability that an N, S or early V beat keeps its timing but takes the shape of an N
             beat of the batch. The V beat then becomes an S beat, which shows S in many more rhythms.
-        tachycardia: Probability that an N beat is put into a simulated fast rhythm: a supraventricular run,
-            which makes it an S beat, or sinus tachycardia or fibrillation, which do not.
+        simulated_rhythm: Probability that an N beat is put into a simulated rhythm: a long or short supraventricular
+            run, which makes it an S beat, or sinus tachycardia, fibrillation or 2:1 block, which do not.
         real_noise: Mean size (RMS, in the windows' unit) of noise from nstdb, added to half of the windows.
         unreadable: Probability of drowning a window in that noise and labelling it Q.
         context_noise: Standard deviation of Gaussian noise on the context features.
@@ -45,7 +45,7 @@ class Augmentation:
     stretch: float = 0.0
     other_lead: float = 0.0
     borrowed_shape: float = 0.0
-    tachycardia: float = 0.0
+    simulated_rhythm: float = 0.0
     real_noise: float = 0.0
     unreadable: float = 0.0
     context_noise: float = 0.0
@@ -71,16 +71,16 @@ class Augment(nn.Module):
     """Applies an `Augmentation`, all but `other_lead`, which is chosen when a batch is fetched."""
 
     noise_bank: Tensor
-    fast_rhythm: Tensor
-    fast_interval: Tensor
-    fast_is_run: Tensor
+    rhythm_features: Tensor
+    rhythm_intervals: Tensor
+    rhythm_is_s: Tensor
 
     def __init__(self, settings: Augmentation, preparation: Preparation, classes: Sequence[str]) -> None:
         super().__init__()
         knows_rhythm = preparation.rhythm and {"N", "S", "V"} <= set(classes)
-        if (settings.borrowed_shape or settings.tachycardia) and not knows_rhythm:
+        if (settings.borrowed_shape or settings.simulated_rhythm) and not knows_rhythm:
             raise EcgnetError(
-                "augmentation.borrowed_shape and .tachycardia need preparation.rhythm and the classes N, S and V. "
+                "augmentation.borrowed_shape and .simulated_rhythm need preparation.rhythm and the classes N, S and V. "
                 "Set them to 0."
             )
         self.settings, self.classes, self.neighbours = settings, list(classes), preparation.neighbours
@@ -92,9 +92,9 @@ class Augment(nn.Module):
             noise = noise[:, :: preparation.stride] / noise.std(axis=1, keepdims=True)
             bank = np.resize(noise, max(noise.size, 2 * preparation.window_shape[1]))
             self.register_buffer("noise_bank", torch.from_numpy(bank), persistent=False)
-        if settings.tachycardia:
-            names = ("fast_rhythm", "fast_interval", "fast_is_run")
-            for name, array in zip(names, simulated_tachycardias(preparation.history), strict=True):
+        if settings.simulated_rhythm:
+            names = ("rhythm_features", "rhythm_intervals", "rhythm_is_s")
+            for name, array in zip(names, simulated_rhythms(preparation.history), strict=True):
                 self.register_buffer(name, torch.from_numpy(array), persistent=False)
 
     def _real_noise(self, beats: Tensor) -> Tensor:
@@ -117,19 +117,20 @@ class Augment(nn.Module):
             )
         return windows[source], context, torch.where(borrows & is_v, self.classes.index("S"), labels)
 
-    def _speed_up(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def _change_rhythm(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         # Only the head of the (shuffled) batch takes part, which keeps shapes fixed and the work small.
-        count = math.ceil(len(labels) * self.settings.tachycardia)
-        drawn = torch.randint(len(self.fast_is_run), (count,), device=labels.device)
+        count = math.ceil(len(labels) * self.settings.simulated_rhythm)
+        drawn = torch.randint(len(self.rhythm_is_s), (count,), device=labels.device)
         is_n, length = labels[:count] == self.classes.index("N"), windows.shape[-1]
         windows, context, labels = windows.clone(), context.clone(), labels.clone()
-        # At such a rate, the beats before and after reach into the window and into its template.
+        # At a fast rate, the beats before and after reach into the window and into its template.
         head, time = windows[:count, : 2 * self.leads], torch.arange(length, device=labels.device)
-        lags = [time + sign * self.rate * self.fast_interval[drawn, None, None] for sign in (-1, 1)]
+        before, after = (self.rate * self.rhythm_intervals[drawn]).T[..., None, None]
+        lags = [time + before, time - after]
         head += sum(_warp(head, lag) * ((lag >= 0) & (lag < length)) for lag in lags) * is_n[:, None, None]
         rhythm = context[:count, : features.RHYTHM_FEATURES]
-        rhythm.copy_(torch.where(is_n[:, None], self.fast_rhythm[drawn], rhythm))
-        labels[:count] = torch.where(is_n & self.fast_is_run[drawn], self.classes.index("S"), labels[:count])
+        rhythm.copy_(torch.where(is_n[:, None], self.rhythm_features[drawn], rhythm))
+        labels[:count] = torch.where(is_n & self.rhythm_is_s[drawn], self.classes.index("S"), labels[:count])
         return windows, context, labels
 
     def forward(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -141,8 +142,8 @@ class Augment(nn.Module):
 
         if how.borrowed_shape:
             windows, context, labels = self._borrow_shapes(windows, context, labels)
-        if how.tachycardia:
-            windows, context, labels = self._speed_up(windows, context, labels)
+        if how.simulated_rhythm:
+            windows, context, labels = self._change_rhythm(windows, context, labels)
         if how.shift or how.stretch:
             time = torch.arange(windows.shape[-1], device=windows.device) - self.centre
             speed, shift = 1 + how.stretch * (2 * uniform() - 1), how.shift * self.rate * (2 * uniform() - 1)

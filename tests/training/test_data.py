@@ -109,17 +109,18 @@ def test_a_borrowed_shape_turns_an_early_v_beat_into_s_with_its_own_timing():
     assert set(after["windows"][changed].sum((1, 2)).tolist()) <= normal_shapes
 
 
-def test_a_simulated_tachycardia_changes_n_beats_only_and_runs_are_sudden_and_regular():
-    data = ready(preparation=CONTEXT, augmentation=Augmentation(tachycardia=1))
+def test_a_simulated_rhythm_changes_n_beats_only():
+    data = ready(preparation=CONTEXT, augmentation=Augmentation(simulated_rhythm=1))
     before = data.fetch(data.items.parts["train"])
     after, was_n = data.transform(before, training=True), before["label"] == 0
     for name in ("windows", "context"):
-        assert torch.equal((before[name] != after[name]).flatten(1).any(dim=1), was_n)
+        changed = (before[name] != after[name]).flatten(1).any(dim=1)
+        assert changed[was_n].float().mean() > 0.5 and not changed[~was_n].any()
     assert torch.equal(before["label"][~was_n], after["label"][~was_n])
     runs, others = (after["context"][was_n & (after["label"] == label)] for label in (1, 0))
     assert len(runs) + len(others) == was_n.sum()
-    since_jump, unrest = 17, 12
-    assert runs[:, since_jump].median() < -2 and runs[:, unrest].median() < others[:, unrest].median()
+    since_jump = 17  # a run starts suddenly
+    assert runs[:, since_jump].median() < -1 < others[:, since_jump].median()
 
 
 def test_kl_maps_point_at_the_p_wave_for_simulated_s_beats():
