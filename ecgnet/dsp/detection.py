@@ -1,6 +1,6 @@
 """QRS detection with a tiny convolutional network (`ecgnet.models.detector`).
 
-Every step looks a bounded time ahead, `LOOK_AHEAD_S` in all, so a stream can use it too.
+It looks `LOOK_AHEAD_S` ahead, and from a signal's first beat to its third, so a stream can use it too.
 The result does not depend on the signal's gain, offset or polarity.
 """
 
@@ -67,6 +67,26 @@ def _peaks(values: np.ndarray, weights: Path) -> np.ndarray:
     return tops - TARGET_HALF_WIDTH - 1 + shift
 
 
+def _without_stray_t_waves(values: np.ndarray, fs: float, beats: np.ndarray, onsets: np.ndarray) -> np.ndarray:
+    """Drop a detection just after an onset of the signal, if it is far less steep than the next two.
+
+    It is the T wave of a beat that was not recorded, which the network has nothing to compare with.
+    """
+
+    def steepness(beat: int) -> float:
+        near, lag = values[max(0, beat - round(0.07 * fs)) : beat + round(0.07 * fs)], round(0.02 * fs)
+        return float(np.nan_to_num(np.abs(near[lag:] - near[:-lag])).max(initial=0))
+
+    stray = [
+        first
+        for onset, first in zip(onsets, np.searchsorted(beats, onsets), strict=True)
+        if first + 1 < len(beats)
+        and beats[first] - onset < 0.45 * fs
+        and steepness(beats[first]) < 0.45 * min(map(steepness, beats[first + 1 : first + 3]))
+    ]
+    return np.delete(beats, stray)
+
+
 def detect_beats(
     values: np.ndarray, fs: float, gaps: np.ndarray | None = None, weights: Path = PRETRAINED / "detector.onnx"
 ) -> np.ndarray:
@@ -90,4 +110,5 @@ def detect_beats(
         found.append(peaks[(peaks >= start - 0.05 * fs) & (peaks < start + piece + 0.05 * fs)])
     beats = np.clip(np.concatenate(found), 0, len(values) - 1)
     beats = beats[np.diff(beats, prepend=-np.inf) > 0.1 * fs]
-    return beats[~touches_gap(beats - 0.03 * fs, beats + 0.03 * fs, gaps)]
+    beats = beats[~touches_gap(beats - 0.03 * fs, beats + 0.03 * fs, gaps)]
+    return _without_stray_t_waves(values, fs, beats, np.append(0, gaps[:, 1]))

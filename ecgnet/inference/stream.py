@@ -24,6 +24,8 @@ STEP_S = 0.5
 _SETTLED_S = 0.55
 LATEST_REPORT_S = 3.0
 _WARM_UP_S = 2.0
+# Most of an analysis's time is fixed, so one is put off this long unless a beat is due before.
+_LONGEST_WAIT_S = 1.5
 _SAME_BEAT_S = 0.15
 _FILTER_MARGIN_S = 2.0
 
@@ -54,6 +56,7 @@ class Monitor:
         self._intervals = np.empty(0)
         self._last_beat = -np.inf
         self._gap = (0, 0)  # the newest one's start and end
+        self._unreported, self._next_analysis = np.empty(0), 0.0
 
     def push(self, values: np.ndarray) -> list[Event]:
         """Take the next (time,) samples, NaN where missing."""
@@ -80,13 +83,20 @@ class Monitor:
             self._gap = (min(start, self._gap[0]) if start <= self._gap[1] else start, end)
         if self.samples < _WARM_UP_S * self.fs and not final:
             return []
+        due = final or self.samples >= self._next_analysis
+        return (self._analyse(gaps, origin, final) if due else []) + self._tick()
+
+    def _analyse(self, gaps: np.ndarray, origin: int, final: bool) -> list[Event]:
         beats = detect_beats(self.signal, self.fs, gaps)
         oldest = max(self._last_beat + _SAME_BEAT_S * self.fs, self.samples - LATEST_REPORT_S * self.fs)
         beats = beats[beats + origin > oldest]
         ages = (len(self.signal) - beats) / self.fs
         ready = (np.append(ages[1:], 0) >= _SETTLED_S)[: len(beats)] | (ages >= NEXT_BEAT_CAP_S + _SETTLED_S) | final
-        events = self._label(beats[: ready.sum() + 1], int(ready.sum()), gaps, origin) if ready.any() else []
-        return events + self._tick(beats[~ready] + origin)
+        self._unreported = beats[~ready] + origin
+        if len(self._unreported):
+            overdue = self._unreported[0] + (NEXT_BEAT_CAP_S + _SETTLED_S) * self.fs
+            self._next_analysis = min(overdue, self.samples + _LONGEST_WAIT_S * self.fs - 2)  # steps are rounded
+        return self._label(beats[: ready.sum() + 1], int(ready.sum()), gaps, origin) if ready.any() else []
 
     def _label(self, beats: np.ndarray, count: int, gaps: np.ndarray, origin: int) -> list[Event]:
         """Classify the first `count` of `beats`; one more may follow as their context."""
@@ -109,7 +119,7 @@ class Monitor:
         columns = ((times[1:] / self.fs).tolist(), labels.tolist(), confidence.tolist(), intervals[past:].tolist())
         return [event for beat in zip(*columns, strict=False) for event in self.alerts.beat(*beat)]
 
-    def _tick(self, unreported: np.ndarray) -> list[Event]:
+    def _tick(self) -> list[Event]:
         start, end = self._gap
         # A line that has just gone flat is not yet a gap, but neither is it a pause.
         going_flat = np.ptp(self._raw[-round(0.25 * self.fs) :]) == 0
@@ -117,5 +127,5 @@ class Monitor:
         quiet_for = self.samples / self.fs - _SETTLED_S - quiet_since
         lost_for = (end - start) / self.fs if end == self.samples else 0.0
         return self.alerts.tick(
-            self.samples / self.fs, lost_for, None if len(unreported) or going_flat else quiet_since, quiet_for
+            self.samples / self.fs, lost_for, None if len(self._unreported) or going_flat else quiet_since, quiet_for
         )

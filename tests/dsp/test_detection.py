@@ -54,3 +54,14 @@ def test_accuracy_floor_on_svdb_which_the_detector_never_saw(real_data):
         hits += (match_beats(beats.samples, found, 0.15 * record.fs) >= 0).sum()
         true, called = true + len(beats), called + len(found)
     assert min(hits / true, hits / called) >= 0.996
+
+
+@pytest.mark.parametrize("record", ["119", "113", "106"])
+def test_hardly_a_t_wave_is_taken_for_a_beat_where_the_signal_sets_in(real_data, record):
+    real_data("mitdb")
+    whole, reference = open_datasets([f"mitdb:{record}"])[0].load()
+    values = whole.signal[0, :108_000].copy()
+    for index, beat in enumerate(reference.samples[12:270:12]):  # each gap ends between a QRS and its T wave's end
+        values[beat - 1000 : beat + 30 + 4 * index] = np.nan
+    found = detect_beats(values, 360)
+    assert (np.abs(found[:, None] - reference.samples).min(axis=1) > 54).sum() <= 1
