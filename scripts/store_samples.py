@@ -20,10 +20,21 @@ from ecgnet.server.uploads import analyse_upload
 
 TINY = ["--data.datasets=simulated:4", "--data.labels=aami", "--data.split.protocol=subject", "--trainer.max_epochs=3"]
 MODELS = {
-    "cnn": ["--config=demo", "--data.representation.size=8", "--data.representation.scales=4", "--model.network.channels=[4,4]"],
-    "beatnet": ["--config=new_patient", "--data.augmentation.real_noise=0", "--data.batch_size=16", "--model.members=1", "--model.network={class_path: ecgnet.models.BeatNet, width: 4, hidden: 8}"],
+    "cnn": [
+        "--config=demo",
+        "--data.representation.size=8",
+        "--data.representation.scales=4",
+        "--model.network.channels=[4,4]",
+    ],
+    "beatnet": [
+        "--config=new_patient",
+        "--data.augmentation.real_noise=0",
+        "--data.batch_size=16",
+        "--model.members=1",
+        "--model.network={class_path: ecgnet.models.BeatNet, width: 4, hidden: 8}",
+    ],
     "trees": ["--config=published/dwt_bagged_trees", "--model.classifier.n_estimators=2"],
-}  # fmt: skip
+}
 
 
 def run(*arguments: object) -> None:

@@ -4,8 +4,8 @@ set:
   data.datasets: ["mitdb:ds1", svdb]
   data.split.protocol: subject
   data.split.val: 0.05
-  trainer.max_epochs: 3
-  trainer.check_val_every_n_epoch: 3
+  trainer.max_epochs: 2
+  trainer.check_val_every_n_epoch: 2
   keep: last
 folds: 2
 grid:

@@ -1,6 +1,7 @@
 """`plot`."""
 
 import argparse
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,7 @@ def _figure(options: argparse.Namespace, overrides: list[str]) -> Figure:
         return pictures.beat_figure(record, beats, nearest)
     from ecgnet.training.checkpoints import find_checkpoint
 
-    kinds = [np.flatnonzero(beats.labels == label) for label in np.unique(beats.labels)[:4]]
+    kinds = [np.flatnonzero(beats.labels == label) for label, _ in Counter(beats.labels.tolist()).most_common(4)]
     indices = [nearest] if options.start is not None else [int(kind[len(kind) // 2]) for kind in kinds]
     return pictures.saliency_figure(find_checkpoint(options.run), record, beats, indices)
 

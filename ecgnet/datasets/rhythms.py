@@ -35,7 +35,7 @@ def _on_and_off(rng: np.random.Generator, beats: int, mean_off: float, mean_on: 
 def _tachycardia(rng: np.random.Generator, kind: str) -> _Episode:
     """A supraventricular one starts at once and is regular. A sinus one builds up, and fibrillation is irregular."""
     calm, quick_s = int(_log_uniform(rng, 40, 1300)), rng.uniform(0.32, 0.52)
-    beats = calm + int(_log_uniform(rng, 80, 1300))
+    beats = calm + int(_log_uniform(rng, 80, 2000))
     progress = np.clip((np.arange(beats) - calm + 1) / (rng.uniform(25, 200) if kind == "sinus" else 1), 0, 1)
     jitter = rng.uniform(0.08, 0.25) if kind == "fibrillation" else rng.uniform(0.004, 0.025)
     quick = quick_s * _wander(rng, beats, 200, 0.04) * np.exp(jitter * rng.normal(size=beats))
@@ -74,7 +74,10 @@ def simulated_rhythms(history: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]
         early = np.flatnonzero(rng.random(len(intervals) - 1) < rng.exponential(0.015))
         intervals[early] *= 0.72
         intervals[early + 1] *= 1.28
-        candidates = np.setdiff1d(np.flatnonzero(usable[:-1]), early)
+        # And some bursts of noise, in which beats are missed or invented.
+        noisy = _on_and_off(rng, len(intervals), 1500, 20)
+        intervals[noisy] *= rng.choice([0.5, 0.7, 1, 1, 1.4, 2, 3], noisy.sum())
+        candidates = np.setdiff1d(np.flatnonzero((usable & ~noisy)[:-1]), early)
         if len(candidates):
             items = rng.choice(candidates, _BEATS_FROM_EACH)
             around = intervals[items[:, None] + np.arange(2)].astype(np.float32)

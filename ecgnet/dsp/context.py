@@ -6,6 +6,7 @@ except that the first `history` beats of a recording share those beats as their 
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 # The next beat is not awaited longer than this, so that a stream can report within 3 s.
 NEXT_BEAT_CAP_S = 1.8
@@ -15,7 +16,7 @@ TO_MEAN, TO_LOCAL, NEXT_TO_THIS, DISORDER, FEATURE_GAIN = 0, 4, 6, 14, 4
 SHAPE_FEATURES = 6
 ATRIAL_FEATURES = 2
 # The start of a fast run is remembered for this many times `history`: some go on for minutes.
-LONG_MEMORY = 4
+LONG_MEMORY = 8
 _SUDDEN = 0.25  # a change of log RR that sinus rhythm seldom makes within three beats
 _LOCAL_BEATS = 8
 _UNREST_BEATS = 32
@@ -44,18 +45,26 @@ def _trailing_mean(values: np.ndarray, count: int, items: np.ndarray) -> np.ndar
     return (totals[items + 1] - totals[first]) / (items + 1 - first)
 
 
-def _since_jump(levels: np.ndarray, memory: int, items: np.ndarray) -> list[np.ndarray]:
-    """How far `levels` has moved from before its last sudden change, and how long ago that was.
+def _trailing_median(values: np.ndarray, count: int) -> np.ndarray:
+    padded = np.pad(values, (count - 1, 0), mode="symmetric")
+    return ndimage.median_filter(padded, count, origin=(count - 1) // 2)[count - 1 :]
 
-    A supraventricular run starts suddenly, and sinus tachycardia does not.
+
+def _since_onset(levels: np.ndarray, history: int, items: np.ndarray) -> list[np.ndarray]:
+    """How far `levels` lies from the rhythm before the start of a fast run, and how long ago that was.
+
+    A supraventricular run starts suddenly, and sinus tachycardia does not. Nor does a rhythm start that only comes
+    back after a burst of noise, so an onset must also be faster than the usual rate before it.
     """
-    index = np.arange(len(levels))
-    steady = np.sort(levels[np.maximum(index[:, None] - np.arange(7), 0)])[:, 3]  # an ectopic beat is no change
-    earlier = steady[np.maximum(index - 3, 0)]
-    sudden = np.where(np.abs(steady - earlier) > _SUDDEN, index, -memory)
-    jump = np.maximum.accumulate(sudden)[items]
-    age = np.minimum(items - jump, memory)
-    return [np.where(age < memory, levels[items] - earlier[np.maximum(jump, 0)], 0), 0.1 * np.log1p(age) - 0.3]
+    index, memory, settling = np.arange(len(levels)), LONG_MEMORY * history, history // 2 + 1
+    steady, usual = _trailing_median(levels, 7), _trailing_median(levels, settling)  # one ectopic beat moves neither
+    sudden = steady < np.minimum(steady[np.maximum(index - 3, 0)], usual) - _SUDDEN
+    onset = np.maximum.accumulate(np.where(sudden, index, -memory))
+    before = usual[np.maximum(onset, 0)]
+    over = (index - onset >= settling) & (usual > before - _SUDDEN / 2)
+    running = (onset > np.maximum.accumulate(np.where(over, index, -1))) & (index - onset < memory)
+    age = np.where(running, index - onset, memory)[items]
+    return [np.where(running, levels - before, 0)[items], 0.1 * np.log1p(age) - 0.3]
 
 
 def _unrest(levels: np.ndarray, lags: int, items: np.ndarray) -> list[np.ndarray]:
@@ -104,7 +113,7 @@ def rhythm_features(intervals: np.ndarray, history: int, items: np.ndarray) -> n
         0.5 * mean,
         # Each interval weighs by its length, so that a fast run's many beats do not become the norm.
         this - np.log(_trailing_mean(filled**2, memory, items) / _trailing_mean(filled, memory, items)),
-        *_since_jump(before, memory, items),
+        *_since_onset(before, history, items),
     ]
     return np.clip(FEATURE_GAIN * np.column_stack(columns), -5, 5).astype(np.float32)
 

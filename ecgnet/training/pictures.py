@@ -40,10 +40,11 @@ def beat_figure(record: Record, beats: Beats, index: int) -> Figure:
     images = {
         "Spectrogram": (transforms.Spectrogram(_LENGTH, backend="matrix"), "Hz", _BEAT.fs / 2),
         **{f"Scalogram, {name}": (transforms.Scalogram(_LENGTH, name), "Scale", 64) for name in _WAVELETS},
-        "Scattering, log": (transforms.Scattering(_LENGTH, log=True), "Path", None),
+        "Scattering, log, less each path's mean": (transforms.Scattering(_LENGTH, log=True), "Path", None),
     }
     for panel, (title, (transform, ylabel, top)) in zip(panels, images.items(), strict=True):
         image = transform(window)[0, 0].numpy()[0 if top else 1 :]
+        image = image if top else image - image.mean(axis=1, keepdims=True)  # paths differ far more than windows
         shown = panel.imshow(
             image,
             origin="lower",

@@ -1,4 +1,4 @@
-"""The monitor against `predict` on MIT-BIH's DS2 (`agreement`), and its speed and memory over a day (`day`)."""
+"""The monitor against `predict` on MIT-BIH's DS2 (`agreement`), its `speed`, and its memory over a `day`."""
 
 import sys
 import tempfile
@@ -38,19 +38,26 @@ def agreement(model: Model) -> None:
     )
 
 
+def speed(model: Model) -> None:
+    signal = model.read(open_datasets(["mitdb:200"])[0].files[0]).signal[0, : 1800 * 360]
+    monitor, start = Monitor(model, 360, mains_hz=60), time.perf_counter()
+    for second in np.split(signal, 1800):
+        monitor.push(second)
+    print(f"30 minutes at {1800 / (time.perf_counter() - start):.0f}x real time")
+
+
 def day(model: Model) -> None:
     with tempfile.TemporaryDirectory() as folder:
         hours = np.split(model.read(long_record(Path(folder), 24)).signal[0], 24)
-    monitor, start, memory = Monitor(model, 360, mains_hz=60), time.perf_counter(), []
+    monitor, memory = Monitor(model, 360, mains_hz=60), []
     for hour in hours:
         for second in np.split(hour, 3600):
             monitor.push(second)
         memory.append(psutil.Process().memory_info().rss / 1e6)
-    print(f"24 h at {86_400 / (time.perf_counter() - start):.0f}x real time")
     print(f"Memory after 1, 12 and 24 h, the input included: {memory[0]:.1f}, {memory[11]:.1f}, {memory[-1]:.1f} MB")
 
 
 if __name__ == "__main__":
     print(machine())
-    for part in sys.argv[1:] or ["agreement", "day"]:
-        {"agreement": agreement, "day": day}[part](ecgnet.load_model())
+    for part in sys.argv[1:] or ["agreement", "speed", "day"]:
+        {"agreement": agreement, "speed": speed, "day": day}[part](ecgnet.load_model())

@@ -6,6 +6,7 @@ import pytest
 from ecgnet import EcgnetError
 from ecgnet.datasets.simulator import simulate
 from ecgnet.dsp import preparation
+from ecgnet.dsp.context import FEATURE_GAIN, rhythm_features
 from ecgnet.dsp.preparation import Preparation, prepare_beats, prepare_record
 
 RECORD, BEATS = simulate(4, 240)
@@ -52,7 +53,7 @@ def test_alignment_undoes_a_detectors_jitter():
 
 
 def test_context_is_bounded_on_both_sides():
-    first, last = 40, 200
+    first, last = 20, 228
     assert first + FULL.beats_remembered < last - 8
     changed, beats = LEAD.copy(), BEATS.samples.copy()
     changed[:, : beats[first - 2]] *= 3
@@ -86,3 +87,14 @@ def test_very_few_beats_give_finite_inputs(count):
 def test_a_record_that_is_too_short_says_how_long_it_must_be():
     with pytest.raises(EcgnetError, match="needs 512 s"):
         prepare_record(LEAD, 360, replace(Preparation(task="records"), fs=128), "r")
+
+
+def test_only_a_sudden_rise_above_the_usual_rate_starts_a_run():
+    def since_onset(*stretches):
+        intervals = np.concatenate(stretches)
+        return rhythm_features(intervals, 256, np.array([len(intervals) - 2]))[0, -2] / FEATURE_GAIN
+
+    rest, fast, missed_beats = np.full(300, 0.8), np.full(300, 0.4), np.full(20, 0.8)
+    assert since_onset(rest, fast) == since_onset(rest, fast, missed_beats, fast) == pytest.approx(np.log(0.5))
+    assert since_onset(fast, missed_beats, fast) == 0
+    assert since_onset(rest, fast[:6], rest, np.linspace(0.8, 0.4, 60), fast) == 0
