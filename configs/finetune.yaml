@@ -26,7 +26,7 @@ data:
     stretch: 0.15
     other_lead: 0.5
     real_noise: 0.04  # this and the next need nstdb; without them the model has no label Q
-    unreadable: 0.02
+    unreadable: 0.03
     context_noise: 0.1
   batch_size: 64
 model:

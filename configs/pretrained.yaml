@@ -28,7 +28,7 @@ data:
     borrowed_shape: 0.3
     simulated_rhythm: 0.07
     real_noise: 0.04
-    unreadable: 0.02
+    unreadable: 0.03
     context_noise: 0.1
   batch_size: 256
 model:

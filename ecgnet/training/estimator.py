@@ -41,10 +41,12 @@ class _Decision(nn.Module):
         super().__init__()
         self.classes, self.windows, self.vote = classes, windows, MajorityVote()
 
-    def forward(self, scores: Tensor) -> Tensor:
+    def forward(self, scores: Tensor, windows: int | None = None) -> Tensor:
         if scores.ndim == 1:
             scores = (scores[:, None] == torch.arange(self.classes, device=scores.device)).float()
-        return scores + 0 if self.windows is None else self.vote(scores.reshape(-1, self.windows, self.classes))
+        if self.windows is None:
+            return scores + 0  # a graph needs at least one operation
+        return self.vote(scores.reshape(-1, windows or self.windows, self.classes))
 
 
 class Estimator(ClassifyingModule):
@@ -106,7 +108,8 @@ class Estimator(ClassifyingModule):
     def forward(self, features: Tensor, context: Tensor) -> Tensor:
         table = self.rows(features, context).cpu().numpy()
         scores = self.pipeline.predict_proba(table) if self._gives_probabilities else self.pipeline.predict(table)
-        return self.decision(torch.tensor(scores, dtype=torch.float32, device=features.device))
+        # Under the protocol "window", an item has just one of its time windows.
+        return self.decision(torch.tensor(scores, dtype=torch.float32, device=features.device), features.shape[1])
 
     def get_extra_state(self) -> Tensor:
         if self._stored is None:

@@ -4,6 +4,7 @@ import itertools
 import json
 import logging
 import os
+import re
 import signal
 import sys
 import warnings
@@ -27,6 +28,7 @@ from ecgnet.training.base import EcgModule
 from ecgnet.training.configs import config_name, find_config, read_config
 from ecgnet.training.data import EcgData
 from ecgnet.training.outputs import RunOutputs, protocol_facts
+from ecgnet.training.parts import find_users_modules
 from ecgnet.training.tuning import keep_freed_memory
 
 # DDP starts its other ranks as copies of this command. They must not each pick a new folder.
@@ -53,7 +55,10 @@ _HARMLESS = (
 
 class _Parser(LightningArgumentParser):
     def error(self, message: str, ex: Exception | None = None) -> NoReturn:
+        # Of a mistake inside `model`, keep the cause and leave out the types that the parser tried.
         text = " ".join(message.split())
+        if inner := re.search(r"Problem with given class_path '[^']*': (.*?) - Expected a", text):
+            text = f"model: {inner[1]}"
         raise EcgnetError(f"{text[:600].rstrip('.')}. `ecgnet fit --help` lists the keys.") from ex
 
 
@@ -119,6 +124,7 @@ class Experiment(LightningCLI):
             warnings.filterwarnings("ignore", pattern)
         for logger in ("pytorch_lightning", "lightning_fabric"):
             logging.getLogger(logger).setLevel(logging.WARNING)
+        find_users_modules()
         arguments, config = _with_configs_read(arguments)
         self.name, self.announce_leak = name or config, announce_leak
         super().__init__(
@@ -213,6 +219,9 @@ class Experiment(LightningCLI):
             callbacks.append(_ProgressOnStderr(refresh_rate=10 if sys.stderr.isatty() else 200))
         if options["logger"] in (None, True):
             options["logger"] = TensorBoardLogger(folder, name="", version="", default_hp_metric=False)
+        if options["log_every_n_steps"] is None:  # Lightning's 50 would leave a short run with no curve
+            steps = len(self.datamodule.items.parts["train"]) // self.datamodule.batch_size
+            options["log_every_n_steps"] = max(1, min(50, steps // 2))
         if len(self.datamodule.items.parts["val"]) == 0:
             options["limit_val_batches"] = 0
         options |= {"callbacks": callbacks, "enable_checkpointing": not evaluate_only}

@@ -37,13 +37,18 @@ def normalised(part: Part) -> Part:
     return {"class_path": part["class_path"], "init_args": arguments}
 
 
+def find_users_modules() -> None:
+    """Let `ecgnet` import from the working folder, as `python -m ecgnet` does."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+
+
 def resolve(class_path: str, base: type) -> type:
     """The class named, which must derive from `base`. So a stored name can never call anything else."""
     module, _, name = class_path.rpartition(".")
     if not module or "__main__" in module or module.partition(".")[0] in sys.stdlib_module_names:
         raise EcgnetError(f"{class_path!r} is no usable class_path. Write it as package.module.Class.")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())  # `ecgnet` then finds the user's modules, as `python -m ecgnet` does
+    find_users_modules()
     with explained(f"cannot import {class_path}", "Check its spelling, and that its module is on PYTHONPATH."):
         found = getattr(import_module(module), name)
     if not (isinstance(found, type) and issubclass(found, base)):

@@ -34,7 +34,8 @@ class Augmentation:
         simulated_rhythm: Probability that an N beat is put into a simulated rhythm: a long or short supraventricular
             run, which makes it an S beat, or sinus tachycardia, fibrillation or 2:1 block, which do not.
         real_noise: Mean size (RMS, in the windows' unit) of noise from nstdb, added to half of the windows.
-        unreadable: Probability of drowning a window in that noise and labelling it Q.
+        unreadable: Probability of drowning a window in that noise, or of leaving an artefact in its beat's place,
+            and labelling it Q. Twice as many get strong noise in which they keep their label.
         context_noise: Standard deviation of Gaussian noise on the context features.
     """
 
@@ -101,6 +102,25 @@ class Augment(nn.Module):
         pieces = self.noise_bank.unfold(0, beats.shape[-1], 1)
         return pieces[torch.randint(len(pieces), beats.shape[:2], device=beats.device)]
 
+    def _drown(self, beats: Tensor, spreads: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        kind, size, sign, lasting, lag = torch.rand(5, len(beats), 1, 1, device=beats.device)
+        kind = kind / self.settings.unreadable
+        artefact, unreadable, noisy = kind < 0.5, kind < 1, kind < 3
+        # The noise's RMS, as a share of the beat's peak.
+        level = torch.where(artefact, 0.15 + 0.3 * size, torch.where(unreadable, 0.35 * 4**size, 0.05 + 0.2 * size))
+        level = level * noisy * beats.abs().amax(-1, keepdim=True)
+        noise, length = self._real_noise(beats), beats.shape[-1]
+        # A false detection has the noise's peak in the middle, and any real beat off to one side.
+        time = torch.arange(length, device=beats.device)
+        peak = noise[:, :1].abs().argmax(-1, keepdim=True)
+        noise = torch.where(artefact, _warp(noise, (time + peak - self.centre) % length), noise)
+        aside = _warp(beats, time + self.rate * (lag - 0.5).sign() * (0.22 + (lag - 0.5).abs()))
+        beats = torch.where(artefact, aside, beats)
+        beats = beats + noise * level * (sign - 0.5).sign() / (noise.std(-1, keepdim=True) + 1e-6)
+        if spreads.shape[1]:  # noise that has gone on for a while shows in the spread too
+            spreads = torch.hypot(spreads, 0.4 * level.clamp_max(0.4) * lasting.sqrt())
+        return beats, spreads, torch.where(unreadable.flatten(), len(self.classes), labels)
+
     def _borrow_shapes(self, windows: Tensor, context: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         is_n, is_s, is_v = (labels == self.classes.index(name) for name in "NSV")
         rhythm = context / features.FEATURE_GAIN  # log ratios of intervals
@@ -158,11 +178,7 @@ class Augment(nn.Module):
             size = -how.real_noise * torch.log1p(-uniform()) * (uniform() - 0.5).sign() * (uniform() < 0.5)
             beats = beats + size * self._real_noise(beats)
         if how.unreadable:
-            noise = self._real_noise(beats)
-            noise = noise * beats.abs().amax(-1, keepdim=True) / (noise.std(-1, keepdim=True) + 1e-6)
-            drowned = uniform() < how.unreadable
-            beats = torch.where(drowned, beats + noise * (0.6 + uniform()) * (uniform() - 0.5).sign(), beats)
-            labels = torch.where(drowned.flatten(), len(self.classes), labels)
+            beats, spreads, labels = self._drown(beats, spreads, labels)
         if how.polarity:
             sign = torch.where(uniform() < how.polarity, -1.0, 1.0)
             beats, templates = beats * sign, templates * sign

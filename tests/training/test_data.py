@@ -94,8 +94,10 @@ def test_polarity_turns_the_template_too_and_drowned_beats_become_q():
     )
     turned = Augment(Augmentation(polarity=1), CONTEXT, ["N", "S", "V"])(windows, context, labels)[0]
     torch.testing.assert_close(turned, windows * torch.tensor([-1, -1, 1])[:, None])
-    noisy, _, relabelled = Augment(Augmentation(unreadable=0.5), CONTEXT, ["N", "S", "V"])(windows, context, labels)
-    assert torch.equal(relabelled == 3, (noisy != windows).any(dim=(1, 2))) and 150 < (relabelled == 3).sum() < 250
+    noisy, _, relabelled = Augment(Augmentation(unreadable=0.2), CONTEXT, ["N", "S", "V"])(windows, context, labels)
+    added = (noisy - windows)[:, 0].std(dim=1)
+    assert 55 < (relabelled == 3).sum() < 105 and 200 < (added > 0).sum() < 280
+    assert added[relabelled == 0].max() <= 0.25 < added[relabelled == 3].median()
 
 
 def test_a_borrowed_shape_turns_an_early_v_beat_into_s_with_its_own_timing():

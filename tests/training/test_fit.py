@@ -111,6 +111,8 @@ def test_a_leaking_split_says_so_in_three_places():
         ("--data.datasets=nowhere", "no dataset"),
         ("--data.split.test=2", "shares"),
         ("--model.network.num_classes=4", "comes from the data"),
+        ("--model.rate=4", "rate"),
+        ("--model.network={class_path: nowhere.Net}", "nowhere"),
         ("--trainer.max_epochs=many", "max_epochs"),
         ("--config=sweeps/demo", "is a sweep"),
         ("--config=nothing", "published/scalogram_cnn"),
