@@ -39,6 +39,7 @@ model:
     weight_decay: 0.05
     schedule: one_cycle
     calibrate: true
+    caution: 10
     weights: pretrained  # or a run folder, or a checkpoint
 trainer:
   max_epochs: 5

@@ -41,6 +41,7 @@ model:
     weight_decay: 0.05
     schedule: one_cycle
     calibrate: true
+    caution: 10
 trainer:
   max_epochs: 3
 keep: last

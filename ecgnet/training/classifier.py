@@ -8,6 +8,7 @@ import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
+from ecgnet.datasets.labels import normal_class
 from ecgnet.errors import EcgnetError, explained
 from ecgnet.inference.description import METADATA_KEY, Description
 from ecgnet.models.spiking import SpikingMLP
@@ -34,6 +35,7 @@ class Classifier(ClassifyingModule):
         weight_decay: See optimizer.
         schedule: constant, or one_cycle: a short rise, then a cosine to zero.
         calibrate: Fit a temperature to the validation items, so that confidence matches accuracy.
+        caution: With augmentation.unreadable: an abnormal label gives way to Q unless it is this many times as likely.
         mixed_precision: Train in bfloat16 where the device has it natively. Evaluation is always float32.
         weights: Start from this run folder or checkpoint, or from "pretrained", the shipped model.
     """
@@ -49,12 +51,13 @@ class Classifier(ClassifyingModule):
         weight_decay: float = 0.0,
         schedule: optimisation.ScheduleName = "constant",
         calibrate: bool = False,
+        caution: float = 1.0,
         mixed_precision: bool = True,
         weights: str | None = None,
     ) -> None:
-        if members < 1 or learning_rate <= 0 or weight_decay < 0:
-            raise EcgnetError("model needs members ≥ 1, learning_rate > 0 and weight_decay ≥ 0.")
-        super().__init__(network=normalised(network), members=members)
+        if members < 1 or caution < 1 or learning_rate <= 0 or weight_decay < 0:
+            raise EcgnetError("model needs members and caution ≥ 1, learning_rate > 0 and weight_decay ≥ 0.")
+        super().__init__(network=normalised(network), members=members, caution=caution)
         self.optimisation = (optimizer, learning_rate, weight_decay, schedule)
         self.calibrate, self.mixed_precision, self.weights = calibrate, mixed_precision, weights
         self.register_buffer("temperature", torch.ones(()))
@@ -88,7 +91,7 @@ class Classifier(ClassifyingModule):
         stored = checkpoint[METADATA_KEY]
         before = Description.from_dict(stored["description"], source)
         self.check_fits(before, stored["features"]["representation"], data, source)
-        if stored["model"]["init_args"] != self.settings:
+        if any(stored["model"]["init_args"].get(name) != self.settings[name] for name in ("network", "members")):
             raise EcgnetError(f"{source} holds the model {stored['model']['init_args']}. Set the same in the config.")
         state = checkpoint["state_dict"] | {"temperature": torch.ones(())}
         if before.outputs != self.description.outputs:  # the last layer keeps its rows for classes of the same name
@@ -120,7 +123,18 @@ class Classifier(ClassifyingModule):
         probabilities = self.logits(features, context).softmax(-1).mean(dim=1)
         if self.vote is not None:
             return self.vote(probabilities.reshape(-1, features.shape[1], probabilities.shape[-1]))
+        if self.description.declines and self.settings["caution"] > 1:
+            probabilities = self._cautious(probabilities)
         return (probabilities.clamp_min(SMALLEST_PROBABILITY).log() / self.temperature).softmax(-1)
+
+    def _cautious(self, probabilities: Tensor) -> Tensor:
+        """Raise Q above an abnormal label that is not `caution` times as likely. Other items stay as they are."""
+        classes, unreadable = probabilities[:, :-1], probabilities[:, -1:]
+        top, raised = classes.amax(-1, keepdim=True), unreadable * self.settings["caution"]
+        declined = raised > top
+        if normal := normal_class(self.description.classes):
+            declined = declined & (classes[:, list(self.description.classes).index(normal), None] < top)
+        return torch.cat([classes, torch.where(declined, raised, unreadable)], dim=1)
 
     def on_fit_start(self) -> None:
         self.bf16 = self.mixed_precision and self.trainer.precision == "32-true" and has_fast_bf16(self.device)

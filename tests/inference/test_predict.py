@@ -10,6 +10,7 @@ from helpers import cli, ok, read_json, read_rows, write_csv_signal, write_wfdb
 
 import ecgnet
 from ecgnet import EcgnetWarning, Record
+from ecgnet.datasets.noise import real_noise
 from ecgnet.datasets.simulator import simulate
 
 RECORD, BEATS = simulate(6, 60)
@@ -161,3 +162,11 @@ def test_awkward_wfdb_records(real_data, name, lead, fs, rate):
     summary = read_json(f"out/{name}.summary.json")
     assert (summary["lead"], summary["fs"], summary["heart_rate"]["mean"]) == (lead, fs, pytest.approx(rate, abs=3))
     assert summary["burden"]["N"] > 0.8
+
+
+def test_in_heavy_noise_more_beats_are_declined_than_called_v(real_data):
+    real_data("mitdb", "nstdb")
+    clean = ecgnet.read(real_data("mitdb") / "103", "MLII").signal[0, :108_000]  # it has no V beat
+    noise = real_noise(360, (600, 900))[2]  # electrode motion that training never used
+    labels = ecgnet.load_model().analyse(Record(clean + 4 * noise * clean.std() / noise.std(), 360)).beats.labels
+    assert (labels == "Q").sum() > (labels == "V").sum()
