@@ -59,5 +59,5 @@ if __name__ == "__main__":
             f"{dataset}, ecgnet", sources, (lambda _, x, fs: detect_beats(x, fs)) if dataset == "svdb" else other_half
         )
         report(f"{dataset}, sleepecg", sources, lambda _, x, fs: sleepecg.detect_heartbeats(x.astype(float), fs))
-        if dataset != "svdb":  # XQRS takes seconds for each record
+        if len(sources) == 1:  # XQRS takes seconds for each record
             report(f"{dataset}, XQRS", sources, lambda _, x, fs: xqrs_detect(x.astype(float), fs, verbose=False))

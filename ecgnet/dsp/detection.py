@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 from scipy import ndimage
-from scipy import signal as sps
 
 from ecgnet.dsp.filters import rate_ratio, resample
 from ecgnet.dsp.gaps import bridge, find_gaps, touches_gap
+from ecgnet.dsp.primitives import find_peaks, windowed_sinc
 from ecgnet.files import PRETRAINED
 
 RATE_HZ = 120
@@ -26,7 +26,7 @@ _PIECE_S = 600
 
 
 def _band_pass() -> np.ndarray:
-    low, slow = (sps.firwin(61, hz, fs=RATE_HZ) for hz in (32, 2.5))
+    low, slow = (windowed_sinc(np.hamming(61), 2 * hz / RATE_HZ) for hz in (32, 2.5))
     return (low - slow).astype(np.float32)  # both have unit gain at 0 Hz, so an offset cancels exactly
 
 
@@ -57,7 +57,7 @@ def _peaks(values: np.ndarray, weights: Path) -> np.ndarray:
     padded = np.pad(scaled, (0, -len(scaled) % FRAME + 4 * FRAME))
     marks = _session(weights).run(None, {"signal": padded[None, None]})[0][0, : len(scaled)]
     marks = ndimage.uniform_filter1d(marks, 2 * TARGET_HALF_WIDTH - 3, mode="nearest")
-    centres = sps.find_peaks(np.pad(marks, 1), height=0.5, distance=_REFRACTORY)[0] - 1
+    centres = find_peaks(np.pad(marks, 1), height=0.5, distance=_REFRACTORY) - 1
     # Move to the largest deflection nearby, where annotators put a beat, and between samples.
     size = np.pad(np.abs(scaled), TARGET_HALF_WIDTH + 1)
     nearby = centres[:, None] + np.arange(1, 2 * TARGET_HALF_WIDTH + 2)

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import ndimage
-from scipy import signal as sps
 
+from ecgnet.dsp.primitives import polyphase, windowed_sinc, zero_phase_low_pass
 from ecgnet.dsp.wavelets import compression_round_trip, wavelet_denoise
 from ecgnet.errors import EcgnetError
 
@@ -22,7 +22,7 @@ def rate_ratio(fs: float, target: float) -> Fraction:
 
 @lru_cache(maxsize=32)
 def _anti_alias(factor: int) -> np.ndarray:
-    return sps.firwin(20 * factor + 1, 1 / factor, window=("kaiser", 8.0)).astype(np.float32)
+    return windowed_sinc(np.kaiser(20 * factor + 1, 8.0), 1 / factor).astype(np.float32)
 
 
 def resample(values: np.ndarray, fs: float, target: float) -> np.ndarray:
@@ -36,18 +36,22 @@ def resample_by(values: np.ndarray, ratio: Fraction) -> np.ndarray:
     # The filter's phases differ slightly in gain, which would turn an ADC's offset into ripple.
     offset = values.mean(axis=-1, keepdims=True)
     taps = _anti_alias(max(up, down))
-    return sps.resample_poly(values - offset, up, down, axis=-1, window=taps, padtype="edge") + offset
+    return polyphase(values - offset, up, down, taps) + offset
 
 
 @lru_cache(maxsize=32)
 def _sections(kind: str, hz: float, fs: float) -> np.ndarray:
+    from scipy import signal as sps  # slow to import, and the shipped model does without it
+
     if kind == "notch":
         return sps.tf2sos(*sps.iirnotch(hz, 30, fs))
-    return sps.butter(2 if kind == "highpass" else 4, hz, kind, fs=fs, output="sos")
+    return sps.butter(2, hz, kind, fs=fs, output="sos")
 
 
 def _iir(kind: str, hz: float) -> Filter:
     def apply(values: np.ndarray, fs: float) -> np.ndarray:
+        from scipy import signal as sps
+
         if hz >= fs / 2:  # nothing at that frequency is left to remove
             return values
         sections = _sections(kind, hz, fs)
@@ -55,6 +59,11 @@ def _iir(kind: str, hz: float) -> Filter:
         return sps.sosfiltfilt(sections, values, axis=-1, padlen=padding)
 
     return apply
+
+
+def low_pass(values: np.ndarray, fs: float) -> np.ndarray:
+    """Fourth-order Butterworth at 35 Hz."""
+    return values if fs <= 70 else zero_phase_low_pass(values, 4, 70 / fs)
 
 
 def remove_median_baseline(values: np.ndarray, fs: float) -> np.ndarray:
@@ -86,7 +95,7 @@ FILTERS: dict[str, Filter] = {
     "baseline": _iir("highpass", 0.5),
     "notch50": _iir("notch", 50.0),
     "notch60": _iir("notch", 60.0),
-    "lowpass": _iir("lowpass", 35.0),
+    "lowpass": low_pass,
     "median": remove_median_baseline,
     "compress": compression_round_trip,
     "wavelet": wavelet_denoise,

@@ -58,8 +58,9 @@ class _Filtering(nn.Module):
         result = result.reshape(*values.shape[:-1], *self.shape)
         if not self.modulus:
             return result
-        real, imaginary = (result * result).split(self.filters, dim=-2)
-        return (real + imaginary + 1e-30).sqrt()  # the constant keeps the gradient finite
+        real, imaginary = result.split(self.filters, dim=-2)
+        # The constant keeps the gradient finite.
+        return torch.addcmul(real.new_tensor(1e-30), real, real).addcmul_(imaginary, imaginary).sqrt_()
 
 
 class FixedScattering(nn.Module):

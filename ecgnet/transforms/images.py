@@ -35,7 +35,7 @@ def _resize(images: Tensor, size: tuple[int, int]) -> Tensor:
 
 
 def _log_power(power: Tensor) -> Tensor:
-    return power.clamp_min(POWER_FLOOR).log10()
+    return power.clamp_min(POWER_FLOOR).log10_()
 
 
 class Scalogram(nn.Module):
@@ -65,8 +65,7 @@ class Scalogram(nn.Module):
         self.costly = not self.cwt.dense
 
     def forward(self, windows: Tensor) -> Tensor:
-        parts = self.cwt(windows)
-        power = parts * parts
+        power = self.cwt(windows).square_()
         power = power.squeeze(2) if power.shape[2] == 1 else power[:, :, 0] + power[:, :, 1]
         left, right = _log_power(power).chunk(2, dim=-1)
         return _resize(torch.lerp(left, right, self.blend), self.size)

@@ -6,6 +6,7 @@ from helpers import ROOT, cli, ok, read_json, read_rows
 
 import ecgnet
 from ecgnet.datasets.sources import open_datasets
+from ecgnet.training import outputs
 from ecgnet.training.configs import config_name, read_config
 from ecgnet.training.execution import execute
 from ecgnet.training.studies import plan_sweep
@@ -13,7 +14,12 @@ from ecgnet.training.studies import plan_sweep
 PATHS = sorted((ROOT / "configs").rglob("*.yaml"))
 SWEEPS = [config_name(path) for path in PATHS if "grid" in read_config(path)]
 EXPERIMENTS = [name for name in map(config_name, PATHS) if name not in SWEEPS]
-BUDGET = ["--trainer.max_epochs=1", "--trainer.check_val_every_n_epoch=1", "--data.split.copies_to=200"]
+BUDGET = [
+    "--trainer.max_epochs=1",
+    "--trainer.check_val_every_n_epoch=1",
+    "--data.split.copies_to=200",
+    "--trainer.logger=false",
+]
 # These are slow at their full size whatever the data. tests/models checks the dense net's real size.
 SMALLER = {
     "morlet_dense": ["--data.representation.size=32"],
@@ -61,8 +67,11 @@ def test_a_config_trains_and_exports_and_predicts_what_it_tested(name, tmp_path)
 
 
 @pytest.mark.parametrize("name", SWEEPS)
-def test_a_sweep_lists_its_runs_and_they_work(name, tmp_path):
-    study = plan_sweep(name, [*BUDGET, "--trainer.limit_train_batches=2"])
+def test_a_sweep_lists_its_runs_and_they_work(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(outputs, "page", lambda *_: "")  # drawing takes most of so short a run, and is tested above
+    quicker = ["--model.steps=[{class_path: sklearn.decomposition.PCA, n_components: 6}]"] * ("dwt" in name)
+    quicker += SMALLER["subband_boosting"][:1] * ("subband" in name)
+    study = plan_sweep(name, [*BUDGET, "--trainer.limit_train_batches=2", *quicker])
     assert len(ok("sweep", "--config", name, "--dry-run").out.splitlines()) == len(study.runs)
     runs = [run for run in study.runs if run.seed == study.runs[0].seed and not run.fold]
     # Where choices differ in kind, each is tried; elsewhere the first and the last stand for all.

@@ -31,6 +31,7 @@ def test_an_estimator_with_no_converter_trains_and_export_says_so():
         "fit",
         "--config=published/dwt_bagged_trees",
         "--model.classifier={class_path: sklearn.neighbors.NearestCentroid}",
+        "--model.steps=[]",
         "--run_dir=run",
     )
     assert "NearestCentroid cannot be exported" in cli("export", "run", "-o", "model.onnx").error
