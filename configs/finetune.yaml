@@ -40,6 +40,7 @@ model:
     schedule: one_cycle
     calibrate: true
     caution: 10
+    max_spread: 0.08
     weights: pretrained  # or a run folder, or a checkpoint
 trainer:
   max_epochs: 5

@@ -42,6 +42,7 @@ model:
     schedule: one_cycle
     calibrate: true
     caution: 10
+    max_spread: 0.08
 trainer:
   max_epochs: 3
 keep: last

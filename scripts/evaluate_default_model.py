@@ -57,7 +57,7 @@ def conditions(model: Model, source: Source, record: Record, reference: Beats, f
     reference = replace(reference, samples=reference.samples[early], labels=reference.labels[early])
     results = {"": model.analyse(start).beats}
     results |= {f", as {seconds} s strips": in_strips(model, start, seconds) for seconds in (30, 10)}
-    results |= {f", noise at {snr} dB": model.analyse(with_noise(start, snr)).beats for snr in (12, 6, 0)}
+    results |= {f", noise at {snr} dB": model.analyse(with_noise(start, snr)).beats for snr in (12, 6, 0, -6)}
     return matrices | {f"both, first 5 min{name}": beat_matrix(reference, beats) for name, beats in results.items()}
 
 

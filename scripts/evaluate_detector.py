@@ -53,7 +53,7 @@ if __name__ == "__main__":
     import sleepecg
     from wfdb.processing import xqrs_detect
 
-    for dataset in ("mitdb", "svdb", "nstdb:118e06"):
+    for dataset in ("mitdb:ds1", "mitdb:ds2", "svdb", "nstdb:118e06"):
         sources = open_datasets([dataset])
         report(
             f"{dataset}, ecgnet", sources, (lambda _, x, fs: detect_beats(x, fs)) if dataset == "svdb" else other_half

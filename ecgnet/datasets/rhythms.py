@@ -1,5 +1,6 @@
 """Simulated RR series, for augmentation. The databases hold very few runs of S beats, or rhythms that mimic them."""
 
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -62,13 +63,10 @@ def _block(rng: np.random.Generator, beats: int = 700) -> _Episode:
 def simulated_rhythms(history: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(beats, features) rhythm features, (beats, 2) seconds to the beat before and after, and which are S, not N."""
     kinds = ("supraventricular", "supraventricular", "sinus", "fibrillation")
+    tachycardias = [partial(_tachycardia, kind=kind) for kind in kinds]
+    episodes: list[Callable[[np.random.Generator], _Episode]] = [*tachycardias, _bursts, _bursts, _block]
     rng, parts = np.random.default_rng(0), []
-    for episode in [
-        *(partial(_tachycardia, kind=kind) for kind in kinds),
-        _bursts,
-        _bursts,
-        _block,
-    ] * _EPISODES_OF_EACH:
+    for episode in episodes * _EPISODES_OF_EACH:
         intervals, is_s, usable = episode(rng)
         # Some ectopic beats with their pauses, so that a single jump is no sign of a run.
         early = np.flatnonzero(rng.random(len(intervals) - 1) < rng.exponential(0.015))

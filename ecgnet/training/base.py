@@ -46,6 +46,10 @@ class EcgModule(LightningModule):
         """The scalars to log for `results`. Validation's `loss` picks the best checkpoint."""
         raise NotImplementedError
 
+    def screened(self, output: Tensor, windows: Tensor) -> Tensor:
+        """The model's output after any rule that looks at the signal itself."""
+        return output
+
     def findings(self) -> tuple[dict[str, Any], list[Section]]:
         """After testing: what this kind of model adds to `metrics.json` and to the report."""
         return {}, []

@@ -36,6 +36,8 @@ class Classifier(ClassifyingModule):
         schedule: constant, or one_cycle: a short rise, then a cosine to zero.
         calibrate: Fit a temperature to the validation items, so that confidence matches accuracy.
         caution: With augmentation.unreadable: an abnormal label gives way to Q unless it is this many times as likely.
+        max_spread: With augmentation.unreadable and preparation.typical_beat: every abnormal label becomes Q while
+            recent beats scatter more than this around their template. It is a share of the beat's height.
         mixed_precision: Train in bfloat16 where the device has it natively. Evaluation is always float32.
         weights: Start from this run folder or checkpoint, or from "pretrained", the shipped model.
     """
@@ -52,12 +54,13 @@ class Classifier(ClassifyingModule):
         schedule: optimisation.ScheduleName = "constant",
         calibrate: bool = False,
         caution: float = 1.0,
+        max_spread: float | None = None,
         mixed_precision: bool = True,
         weights: str | None = None,
     ) -> None:
         if members < 1 or caution < 1 or learning_rate <= 0 or weight_decay < 0:
             raise EcgnetError("model needs members and caution ≥ 1, learning_rate > 0 and weight_decay ≥ 0.")
-        super().__init__(network=normalised(network), members=members, caution=caution)
+        super().__init__(network=normalised(network), members=members, caution=caution, max_spread=max_spread)
         self.optimisation = (optimizer, learning_rate, weight_decay, schedule)
         self.calibrate, self.mixed_precision, self.weights = calibrate, mixed_precision, weights
         self.register_buffer("temperature", torch.ones(()))
@@ -83,6 +86,12 @@ class Classifier(ClassifyingModule):
     def attach(self, data: EcgData) -> None:
         first_time = not hasattr(self, "description")
         super().attach(data)
+        has_spread = data.preparation.typical_beat and data.preparation.normalise and not data.features.costly
+        if self.settings["max_spread"] is not None and not (has_spread and self.description.declines):
+            raise EcgnetError(
+                "model.max_spread needs augmentation.unreadable, preparation.typical_beat and .normalise, "
+                "and a representation that is not cached. Set it to null."
+            )
         if first_time and self.weights:
             self._start_from(self.weights, data)
 
@@ -130,11 +139,27 @@ class Classifier(ClassifyingModule):
     def _cautious(self, probabilities: Tensor) -> Tensor:
         """Raise Q above an abnormal label that is not `caution` times as likely. Other items stay as they are."""
         classes, unreadable = probabilities[:, :-1], probabilities[:, -1:]
-        top, raised = classes.amax(-1, keepdim=True), unreadable * self.settings["caution"]
-        declined = raised > top
-        if normal := normal_class(self.description.classes):
-            declined = declined & (classes[:, list(self.description.classes).index(normal), None] < top)
+        raised = unreadable * self.settings["caution"]
+        declined = (raised > classes.amax(-1, keepdim=True)) & self._is_abnormal(classes)
         return torch.cat([classes, torch.where(declined, raised, unreadable)], dim=1)
+
+    def _is_abnormal(self, classes: Tensor) -> Tensor:
+        """(batch, 1) whether the likeliest of the (batch, classes) probabilities is not the normal class's."""
+        names, top = list(self.description.classes), classes.amax(-1, keepdim=True)
+        return classes[:, names.index(normal), None] < top if (normal := normal_class(names)) else top >= 0
+
+    def screened(self, output: Tensor, windows: Tensor) -> Tensor:
+        """In lasting noise the network calls artefacts ectopic with confidence, so that takes a rule."""
+        if self.settings["max_spread"] is None:
+            return output
+        noisy = windows.chunk(3, dim=1)[2].flatten(1).mean(dim=1, keepdim=True) > self.settings["max_spread"]
+        # Q gets two thirds, and the classes keep their order in the rest.
+        declined = torch.cat([output[:, :-1], output[:, -1:] + 2], dim=1) / 3
+        return torch.where(noisy & self._is_abnormal(output[:, :-1]), declined, output)
+
+    def evaluate(self, batch: Batch) -> Tensor:
+        output = super().evaluate(batch)
+        return self.screened(output, batch["windows"]) if "windows" in batch else output
 
     def on_fit_start(self) -> None:
         self.bf16 = self.mixed_precision and self.trainer.precision == "32-true" and has_fast_bf16(self.device)

@@ -17,6 +17,7 @@ from ecgnet.inference.description import METADATA_KEY
 from ecgnet.inference.model import Model
 from ecgnet.training.checkpoints import find_checkpoint, restore
 from ecgnet.training.cost import measure_cost
+from ecgnet.training.onnx_graph import Joined
 
 TOLERANCE = 1e-4
 
@@ -43,7 +44,7 @@ def export_model(source: str | Path, target: Path) -> tuple[dict[str, Any], floa
     windows, context = _check_inputs(description.preparation)
     inputs = {"windows": torch.from_numpy(windows), "context": torch.from_numpy(context)}
     with torch.no_grad():
-        expected = module(features(inputs["windows"]), inputs["context"]).numpy()
+        expected = Joined(features, module)(**inputs).numpy()
     if description.preparation.context_size == 0:
         del inputs["context"]
     with explained("this model cannot be exported to ONNX", "`ecgnet test` still evaluates it."):

@@ -40,14 +40,15 @@ def to_onnx(
 
 
 class Joined(nn.Module):
-    """`features`, then `model`, which also gets the context."""
+    """`features`, then `model`, which also gets the context, then the model's screening if it has one."""
 
     def __init__(self, features: nn.Module, model: nn.Module) -> None:
         super().__init__()
         self.features, self.model = features, model
 
     def forward(self, windows: Tensor, context: Tensor | None = None) -> Tensor:
-        return self.model(self.features(windows), windows[:, 0, :0] if context is None else context)
+        output = self.model(self.features(windows), windows[:, 0, :0] if context is None else context)
+        return getattr(self.model, "screened", lambda *_: output)(output, windows)
 
 
 def chain(stages: Sequence[onnx.ModelProto]) -> onnx.ModelProto:

@@ -71,6 +71,7 @@ def test_a_sweep_lists_its_runs_and_they_work(name, tmp_path, monkeypatch):
     monkeypatch.setattr(outputs, "page", lambda *_: "")  # drawing takes most of so short a run, and is tested above
     quicker = ["--model.steps=[{class_path: sklearn.decomposition.PCA, n_components: 6}]"] * ("dwt" in name)
     quicker += SMALLER["subband_boosting"][:1] * ("subband" in name)
+    quicker += ["--data.datasets=[mitdb, svdb]"] * ("ablation" in name)  # the simulated mitdb lacks most of DS1
     study = plan_sweep(name, [*BUDGET, "--trainer.limit_train_batches=2", *quicker])
     assert len(ok("sweep", "--config", name, "--dry-run").out.splitlines()) == len(study.runs)
     runs = [run for run in study.runs if run.seed == study.runs[0].seed and not run.fold]
