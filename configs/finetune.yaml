@@ -25,7 +25,7 @@ data:
     shift: 0.012
     stretch: 0.15
     other_lead: 0.5
-    real_noise: 0.04  # this and the next need nstdb; without them the model has no label Q
+    real_noise: 0.04  # this and the next need nstdb; to do without, also remove max_spread (no label Q then)
     unreadable: 0.03
     context_noise: 0.1
   batch_size: 64

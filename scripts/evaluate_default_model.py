@@ -8,6 +8,7 @@ import argparse
 import json
 from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from ecgnet.datasets.sources import Source, open_datasets
 from ecgnet.dsp.filters import apply_filters
 from ecgnet.evaluation.ec57 import beat_matrix, figures
 from ecgnet.evaluation.matching import MATCH_WINDOW_S, match_beats
-from ecgnet.evaluation.metrics import calibration_error
+from ecgnet.evaluation.metrics import calibration_error, resample_subjects
 from ecgnet.inference.model import Model, load_model
 from ecgnet.records.reading import best_lead
 from ecgnet.reports.tables import Table
@@ -39,9 +40,15 @@ def in_strips(model: Model, record: Record, seconds: int) -> Beats:
     return Beats(samples, np.concatenate([part.labels for part in parts]), record.fs)
 
 
+@cache
+def electrode_motion(fs: float) -> np.ndarray:
+    """A stretch that training never used."""
+    return real_noise(fs, (SHORT_S, 2 * SHORT_S))[2]
+
+
 def with_noise(record: Record, snr_db: float) -> Record:
-    """Electrode motion that training never used, at a ratio of powers taken after the baseline filter."""
-    noise = real_noise(record.fs, (SHORT_S, 2 * SHORT_S))[2, : record.signal.shape[1]]
+    """`record` with electrode motion, at a ratio of powers taken after the baseline filter."""
+    noise = electrode_motion(record.fs)[: record.signal.shape[1]]
     signal_size, noise_size = (apply_filters(x, record.fs, ["baseline"]).std() for x in (record.signal[0], noise))
     return replace(record, signal=record.signal + noise * signal_size / noise_size * 10 ** (-snr_db / 20))
 
@@ -63,9 +70,8 @@ def conditions(model: Model, source: Source, record: Record, reference: Beats, f
 
 def score_cells(by_subject: np.ndarray) -> list[str]:
     """From (subjects, 6, 6) matrices: Se / +P, F1 with a 95% bootstrap interval over subjects, and the share of Q."""
-    total, subjects = by_subject.sum(axis=0), len(by_subject)
-    draws = np.random.default_rng(0).multinomial(subjects, np.full(subjects, 1 / subjects), 2000)
-    resampled, cells = [figures(matrix) for matrix in np.tensordot(draws, by_subject, axes=1)], []
+    total, cells = by_subject.sum(axis=0), []
+    resampled = [figures(matrix) for matrix in resample_subjects(by_subject)]
     for kind, gross in figures(total).items():
         digits = 2 if kind == "detection" else 1
         cells.append(" / ".join(f"{100 * gross[name]:.{digits}f}" for name in ("sensitivity", "precision")))
@@ -112,9 +118,10 @@ def main(folder: Path) -> None:
             judged = (true != "") & (confidence > 0)
             confidences.append(confidence[judged])
             correct.append((called == true)[judged])
+    shipped = load_model()
     for source in open_datasets(["mitdb:paced"]):
         record, reference = source.load()
-        called, _ = matched(reference, load_model().analyse(record).beats)
+        called, _ = matched(reference, shipped.analyse(record).beats)
         labels["Paced beats (the shipped model)"].update(called[reference.labels == "/"])
 
     header = ["Records", "QRS Se / +P", "S Se / +P", "S F1", "V Se / +P", "V F1", "Labelled Q"]

@@ -101,10 +101,15 @@ def _standard_division(sources: Sequence[Source]) -> np.ndarray:
     return np.array([TRAIN if name in DS1 else TEST if name in DS2 else UNUSED for name in names])
 
 
+def subject_indices(sources: Sequence[Source]) -> np.ndarray:
+    """(sources,) a number from 0 for each, the same for records of one person."""
+    return np.unique([source.subject for source in sources], return_inverse=True)[1]
+
+
 def divide(split: Split, labels: np.ndarray, record: np.ndarray, sources: Sequence[Source], seed: int) -> np.ndarray:
     """(items,) TRAIN, VAL, TEST or UNUSED, from each item's class and its index into `sources`."""
     rng = np.random.default_rng(seed)
-    subjects = np.unique([source.subject for source in sources], return_inverse=True)[1][record]
+    subjects = subject_indices(sources)[record]
 
     def deal(items: np.ndarray, shares: Sequence[float]) -> np.ndarray:
         if split.protocol in ("subject", "ds1_ds2"):

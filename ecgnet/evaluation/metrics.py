@@ -83,15 +83,20 @@ def stored_matrix(fields: dict[str, Any]) -> np.ndarray:
     return np.column_stack([fields["confusion"], fields["declined"]])
 
 
-def bootstrap_intervals(by_subject: np.ndarray, classes: Sequence[str], seed: int = 0) -> dict[str, list[float]]:
-    """95% percentile intervals of the pooled figures, from resampling the (subjects, classes, classes + 1) matrices."""
+def resample_subjects(by_subject: np.ndarray, seed: int = 0) -> np.ndarray:
+    """(subjects, …) counts to (resamples, …) their sums over subjects drawn with replacement."""
     subjects = len(by_subject)
     draws = np.random.default_rng(seed).multinomial(subjects, np.full(subjects, 1 / subjects), _RESAMPLES)
-    scores = _scores(np.tensordot(draws, by_subject, axes=1), classes)
+    return np.tensordot(draws, by_subject, axes=1)
+
+
+def bootstrap_intervals(by_subject: np.ndarray, classes: Sequence[str], seed: int = 0) -> dict[str, list[float]]:
+    """95% percentile intervals of the pooled figures, from resampling the (subjects, classes, classes + 1) matrices."""
+    scores = _scores(resample_subjects(by_subject, seed), classes)
     return {
         name: np.nanpercentile(values, [2.5, 97.5]).tolist()
         for name, values in scores.items()
-        if subjects > 1 and not np.isnan(values).all()
+        if len(by_subject) > 1 and not np.isnan(values).all()
     }
 
 

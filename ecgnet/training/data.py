@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader, Sampler
 from ecgnet.datasets.items import Items, select_items
 from ecgnet.datasets.labels import UNREADABLE
 from ecgnet.datasets.sources import open_datasets
-from ecgnet.datasets.splits import Split
+from ecgnet.datasets.splits import Split, subject_indices
 from ecgnet.datasets.windows import prepare_windows
 from ecgnet.dsp.preparation import Preparation
 from ecgnet.errors import EcgnetError
@@ -182,7 +182,7 @@ class EcgData(LightningDataModule):
     def _chances(self, items: np.ndarray) -> np.ndarray:
         groups = self.items.label[items].astype(np.int64)
         if self.balance_by == "subject":
-            subjects = np.unique([source.subject for source in self.items.sources], return_inverse=True)[1]
+            subjects = subject_indices(self.items.sources)
             groups += len(self.items.classes) * subjects[self.items.column("record", items)]
         return np.bincount(groups)[groups] ** -float(self.balance)
 
