@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import onnx
 import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor, nn
@@ -16,6 +15,9 @@ from ecgnet.reports.pages import Section
 from ecgnet.training.batches import Batch
 from ecgnet.training.data import EcgData
 from ecgnet.training.onnx_graph import Joined, to_onnx
+
+if TYPE_CHECKING:
+    import onnx
 
 
 class EcgModule(LightningModule):
@@ -31,7 +33,7 @@ class EcgModule(LightningModule):
         self.settings = settings
         self.results: dict[str, np.ndarray] = {}
         self.validation: dict[str, float] = {}
-        self._batches: list[tuple[np.ndarray, np.ndarray]] = []
+        self._evaluated: tuple[np.ndarray, np.ndarray] | None = None
         self.description: Description
 
     def build(self, description: Description, input_shape: Sequence[int], votes: bool) -> None:
@@ -59,7 +61,7 @@ class EcgModule(LightningModule):
         """The most items that the exported graph should get at once, if its memory needs a limit."""
         return None
 
-    def to_graph(self, features: nn.Module, inputs: Mapping[str, Tensor]) -> onnx.ModelProto:
+    def to_graph(self, features: nn.Module, inputs: Mapping[str, Tensor]) -> "onnx.ModelProto":
         """`features` and then this model, as one graph traced on the example `inputs`."""
         return to_onnx(Joined(features, self), inputs, ["probabilities" if self.kind == "classifier" else "clean"])
 
@@ -88,18 +90,24 @@ class EcgModule(LightningModule):
             self.log("train/loss", loss, prog_bar=True)
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
-        self._batches.append((batch["item"].cpu().numpy(), self.evaluate(batch).float().cpu().numpy()))
+        items, output = batch["item"].cpu().numpy(), self.evaluate(batch).float().cpu().numpy()
+        if self._evaluated is None:
+            # Made once. Small arrays kept from each batch would pin the heap between the large ones, and it would grow.
+            count = len(self.data.items.label)
+            self._evaluated = np.zeros(count, bool), np.zeros((count, *output.shape[1:]), output.dtype)
+        seen, outputs = self._evaluated
+        seen[items], outputs[items] = True, output
 
     def test_step(self, batch: Batch, batch_idx: int) -> None:
         self.validation_step(batch, batch_idx)
 
     def _finish(self, stage: str) -> None:
-        batches, self._batches = self._batches, []
+        assert self._evaluated is not None
+        (seen, outputs), self._evaluated = self._evaluated, None
+        shares: list[Any] = [(np.flatnonzero(seen), outputs[seen])] * self.trainer.world_size
         if self.trainer.world_size > 1:
-            shares: list[Any] = [None] * self.trainer.world_size
-            torch.distributed.all_gather_object(shares, batches)
-            batches = [batch for share in shares for batch in share]
-        items, outputs = (np.concatenate(column) for column in zip(*batches, strict=True))
+            torch.distributed.all_gather_object(shares, shares[0])
+        items, outputs = (np.concatenate(column) for column in zip(*shares, strict=True))
         items, first = np.unique(items, return_index=True)
         self.results = {"item": items, "output": outputs[first]}
         if not np.isfinite(outputs).all():
