@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from ecgnet.errors import EcgnetError
 from ecgnet.training.data import EcgData
+from ecgnet.training.onnx_graph import Joined
 
 _BINS = 24
 _OCCLUSION_WIDTH = 0.06  # of the window
@@ -53,9 +54,8 @@ def occlusion(
             window[:leads, first, None], window[:leads, last, None], torch.linspace(0, 1, last - first + 1)
         )
         variant[:leads, first : last + 1] = window[leads : 2 * leads, first : last + 1] if len(window) > leads else line
-    probabilities = torch.cat(
-        [model(features(part), context.expand(len(part), -1)) for part in variants.split(16)]
-    ).double()
+    decide = Joined(features, model)  # as exported, so the call is the one that `predict` gives
+    probabilities = torch.cat([decide(part, context.expand(len(part), -1)) for part in variants.split(16)]).double()
     label = int(probabilities[0].argmax())
     others = probabilities.index_fill(1, torch.tensor(label), 0).sum(dim=1)
     odds = ((probabilities[:, label] + 1e-12) / (others + 1e-12)).log().numpy()

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 import torch
 
+from ecgnet.datasets.simulator import simulate
 from ecgnet.datasets.splits import Split
-from ecgnet.dsp.preparation import Preparation
+from ecgnet.dsp.preparation import Preparation, prepare_beats
 from ecgnet.training import EcgData
+from ecgnet.training.checkpoints import find_checkpoint, restore
 from ecgnet.training.explaining import kl_maps, occlusion
 from ecgnet.transforms import Scattering
 from ecgnet.transforms.augmentation import Augment, Augmentation
@@ -140,3 +142,16 @@ def test_occlusion_points_at_what_the_model_reads():
     window[0, [20, 60]] = 2.0
     label, importance = occlusion(torch.nn.Identity(), model, window, torch.zeros(0), 1)
     assert label == 0 and importance[60] == pytest.approx(2, abs=1e-4) and importance[20] == 0
+
+
+def test_occlusion_explains_the_call_that_the_shipped_model_makes_in_noise():
+    features, model = restore(find_checkpoint("pretrained"))
+    how = model.description.preparation
+    record, beats = simulate(0)
+    prepared = prepare_beats(record.signal[:1], record.fs, beats.samples, how)
+    windows, context = (torch.from_numpy(np.concatenate(part)) for part in zip(*prepared, strict=True))
+    windows[:, 2] = 1.1 * model.settings["max_spread"]
+    with torch.no_grad():
+        unscreened = model(features(windows), context).argmax(1)
+    index = unscreened.tolist().index(model.description.outputs.index("V"))
+    assert model.description.outputs[occlusion(features, model, windows[index], context[index], 1)[0]] == "Q"
