@@ -5,11 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any, NoReturn
 
 from ecgnet import __version__
 from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.imports import import_quickly
 
 # Each command's module and summary. The module has a function of the command's name.
 COMMANDS = {
@@ -66,7 +66,7 @@ def _run(arguments: list[str]) -> int:
     command = arguments[0]
     if command not in COMMANDS:
         raise EcgnetError(f"unknown command {command!r}. Choose from: {', '.join(COMMANDS)}.")
-    status = getattr(import_module(f"ecgnet.cli.{COMMANDS[command][0]}"), command)(arguments[1:])
+    status = getattr(import_quickly(f"ecgnet.cli.{COMMANDS[command][0]}"), command)(arguments[1:])
     sys.stdout.flush()
     return status or 0
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ecgnet.datasets.catalogue import DS1, DS2
-from ecgnet.datasets.sources import Source
 from ecgnet.errors import EcgnetError
+
+if TYPE_CHECKING:  # naming a protocol should not import the readers
+    from ecgnet.datasets.sources import Source
 
 PARTS = ("train", "val", "test")
 TRAIN, VAL, TEST, UNUSED = 0, 1, 2, -1
@@ -94,19 +96,19 @@ def _deal_groups(
     return min((rng.permutation(np.repeat(np.arange(len(sizes)), sizes)) for _ in range(_DRAWS)), key=unevenness)[group]
 
 
-def _standard_division(sources: Sequence[Source]) -> np.ndarray:
+def _standard_division(sources: Sequence["Source"]) -> np.ndarray:
     names = [source.name.rpartition("/")[2] for source in sources]
     if not (set(names) & set(DS1) and set(names) & set(DS2)):
         raise EcgnetError("the protocol ds1_ds2 needs MIT-BIH's records. Use mitdb, or the protocol subject.")
     return np.array([TRAIN if name in DS1 else TEST if name in DS2 else UNUSED for name in names])
 
 
-def subject_indices(sources: Sequence[Source]) -> np.ndarray:
+def subject_indices(sources: Sequence["Source"]) -> np.ndarray:
     """(sources,) a number from 0 for each, the same for records of one person."""
     return np.unique([source.subject for source in sources], return_inverse=True)[1]
 
 
-def divide(split: Split, labels: np.ndarray, record: np.ndarray, sources: Sequence[Source], seed: int) -> np.ndarray:
+def divide(split: Split, labels: np.ndarray, record: np.ndarray, sources: Sequence["Source"], seed: int) -> np.ndarray:
     """(items,) TRAIN, VAL, TEST or UNUSED, from each item's class and its index into `sources`."""
     rng = np.random.default_rng(seed)
     subjects = subject_indices(sources)[record]

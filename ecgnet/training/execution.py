@@ -17,6 +17,7 @@ from filelock import FileLock
 
 from ecgnet.errors import EcgnetError, explained
 from ecgnet.files import write_json
+from ecgnet.imports import import_quickly
 from ecgnet.training.studies import Run
 
 Result = dict[str, Any]
@@ -39,6 +40,7 @@ def _failure(cause: str) -> Result:
 
 
 def _train(run: Run, folder: Path, threads: int) -> Result:
+    import_quickly("ecgnet.training.experiment")  # brings in the libraries below
     import torch
     from threadpoolctl import threadpool_limits
 
@@ -112,11 +114,15 @@ def run_locally(runs: list[Run], root: Path, workers: int, threads: int) -> Iter
 
     waiting, idle = runs[::-1], [new_worker() for _ in range(min(workers, len(runs)))]
     busy: dict[Future[Result], tuple[Run, ProcessPoolExecutor]] = {}
+
+    def hand_out() -> None:
+        while waiting and idle:
+            run, worker = waiting.pop(), idle.pop()
+            busy[worker.submit(execute, run, root / run.name, threads)] = run, worker
+
     try:
-        while waiting or busy:
-            while waiting and idle:
-                run, worker = waiting.pop(), idle.pop()
-                busy[worker.submit(execute, run, root / run.name, threads)] = run, worker
+        hand_out()
+        while busy:
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 run, worker = busy.pop(future)
                 try:
@@ -124,6 +130,7 @@ def run_locally(runs: list[Run], root: Path, workers: int, threads: int) -> Iter
                 except BrokenProcessPool:
                     result, worker = _failure("its process died, perhaps for lack of memory"), new_worker()
                 idle.append(worker)
+                hand_out()  # first, so that no worker waits while the caller writes its table
                 yield run, result
     finally:
         for worker in [*idle, *(worker for _, worker in busy.values())]:

@@ -3,18 +3,20 @@
 import logging
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import onnx
 import torch
 from torch import Tensor, nn
+
+if TYPE_CHECKING:  # onnx takes a second to import, and training does not need it
+    import onnx
 
 OPSET = 18
 
 
 def to_onnx(
     module: nn.Module, inputs: Mapping[str, Tensor], outputs: Sequence[str], free_axis: int = 0
-) -> onnx.ModelProto:
+) -> "onnx.ModelProto":
     """Trace `module` on the example `inputs`, leaving the size of their `free_axis` open."""
     for name in ("torch.onnx", "onnxscript", "onnx_ir"):
         logging.getLogger(name).setLevel(logging.ERROR)
@@ -51,8 +53,10 @@ class Joined(nn.Module):
         return getattr(self.model, "screened", lambda *_: output)(output, windows)
 
 
-def chain(stages: Sequence[onnx.ModelProto]) -> onnx.ModelProto:
+def chain(stages: Sequence["onnx.ModelProto"]) -> "onnx.ModelProto":
     """One graph that feeds each stage's output to the next. The outer inputs and output keep their names."""
+    import onnx
+
     nodes, weights, versions = [], [], {"": OPSET}
     previous = None
     for index, stage in enumerate(stages):

@@ -56,6 +56,17 @@ def test_the_ranking_ignores_test_scores():
     assert "cannot rank by" in cli(*write_sweep(GRID, rank_by="test_macro_f1")).error
 
 
+def test_the_process_that_hands_out_runs_stays_light_and_keeps_collecting_garbage():
+    code = f"""
+import gc, sys
+from ecgnet.cli.main import main
+assert main({[*write_sweep(GRID), "--dry-run"]!r}) == 0
+assert not {{"torch", "wfdb", "onnx"}} & set(sys.modules)
+assert gc.isenabled() and gc.get_freeze_count() > 0
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
 def test_a_killed_sweep_goes_on_and_repeats_no_finished_run(local_sweep):
     arguments = [*write_sweep(GRID), "--out=out", "--workers=1"]
     with spawn(*arguments) as process:
