@@ -1,5 +1,6 @@
 """The results of many runs: `results.csv`, and the reports of a cross-validation and of a sweep."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from ecgnet.datasets.splits import PROTOCOLS
 from ecgnet.evaluation.metrics import bootstrap_intervals, matrix_fields, stored_matrix, summarise
 from ecgnet.reports import tables
-from ecgnet.reports.figures import confusion_figure, draw_cells, grid
+from ecgnet.reports.figures import confusion_figure, draw_cells, grid, plain
 from ecgnet.reports.pages import Section, page
 from ecgnet.reports.tables import Table, percent
 
@@ -133,7 +134,7 @@ class Ranking:
             ["Rank", *self.axes, "Runs", f"Validation {self.score}", f"Test {self.score}", *COSTS.values()], rows
         )
 
-    def heat_map(self) -> Figure:
+    def heat_map(self, caption: str = "") -> Figure:
         """The last axis across, and all others down."""
         lead = len(self.axes) - 1 or 1
         down = list(dict.fromkeys(tuple(row[axis] for axis in self.axes[:lead]) for row in self.rows))
@@ -142,7 +143,11 @@ class Ranking:
         shades = self.sign * means - np.nanmin(self.sign * means)
         texts = [["" if np.isnan(mean) else _shown(self.score, mean) for mean in row] for row in means]
         names = [", ".join(setting) for setting in down]
-        figure, axes = grid(1, 1, 1.5 + 0.09 * max(map(len, names)) + 1.25 * len(across), 1.2 + 0.32 * len(down))
+        width = 1.5 + 0.09 * max(map(len, names)) + 1.25 * len(across)
+        lines = textwrap.wrap(caption, int(13 * width))  # characters that fit an inch
+        figure, axes = grid(1, 1, width, 1.2 + 0.32 * len(down) + 0.2 * len(lines))
+        if lines:
+            figure.supxlabel(plain("\n".join(lines)), fontsize=9)
         draw_cells(axes[0, 0], shades / (np.nanmax(shades) or 1), texts, names, ["".join(x) for x in across])
         axes[0, 0].set(title=f"Validation {self.score}", xlabel="".join(self.axes[lead:]))
         return figure

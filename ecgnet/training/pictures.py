@@ -91,7 +91,8 @@ def kl_figure(data: EcgData) -> Figure:
         if panel.images:
             figure.colorbar(panel.images[0])
     axes[0, 0].set_ylabel("Row (scale, frequency or path)" if axes[0, 0].images else "Nats")
-    figure.suptitle("KL divergence in nats, on training data")
+    datasets = ", ".join(sorted({source.dataset for source in data.items.sources_in("train")}))
+    figure.suptitle(plain(f"KL divergence in nats, on {datasets} training data"))
     return figure
 
 

@@ -76,15 +76,13 @@ def finish_sweep(study: Study, results: list[Result], out: Path) -> tuple[str, s
     ranking = reports.Ranking(rows, study.axes, study.rank_by, RANKINGS[study.rank_by])
     done = [result["metrics"] for result in results if result["status"] == "done"]
     datasets = ", ".join(sorted({name for metrics in done for name in metrics["datasets"]}))
-    line = (
-        f"{len(done)} of {len(rows)} runs, ranked by validation {study.rank_by}. Protocol: {ranking.protocols()}, "
-        f"on {datasets} data."
-    )
+    origin = f"Protocol: {ranking.protocols()}, on {datasets} data."
+    line = f"{len(done)} of {len(rows)} runs, ranked by validation {study.rank_by}. {origin}"
     warnings = list(dict.fromkeys(filter(None, map(leak_warning, done))))[:1]
     if unranked := len(done) - sum(map(len, ranking.settings.values())):
         warnings.append(f"{unranked} runs have no validation {study.rank_by} and are not ranked. Set data.split.val.")
     write_text(out / "report.html", ranking.report(study.name, [line], [*warnings, *_failures(study, results)]))
     if ranking.order:
         with atomic_path(out / "heat_map.png") as partial:
-            ranking.heat_map().savefig(partial, dpi=100)
+            ranking.heat_map(origin).savefig(partial, dpi=100)  # the file travels without its report
     return f"{ranking.table()}\n\n{line}" if done else "", " ".join(warnings) or None

@@ -8,6 +8,7 @@ from ecgnet.dsp.preparation import Preparation, prepare_beats
 from ecgnet.training import EcgData
 from ecgnet.training.checkpoints import find_checkpoint, restore
 from ecgnet.training.explaining import kl_maps, occlusion
+from ecgnet.training.pictures import kl_figure
 from ecgnet.transforms import Scattering
 from ecgnet.transforms.augmentation import Augment, Augmentation
 
@@ -132,6 +133,10 @@ def test_kl_maps_point_at_the_p_wave_for_simulated_s_beats():
         ready(labels={"N": ["N"], "S": ["S"]}, preparation=Preparation(before=70, filters=["median"]))
     )["S"][0]
     assert -0.2 < (divergence.argmax() - 70) / 360 < -0.08
+
+
+def test_the_kl_figure_names_its_data():
+    assert "on simulated training data" in kl_figure(ready()).get_suptitle()
 
 
 def test_occlusion_points_at_what_the_model_reads():

@@ -10,6 +10,7 @@ from helpers import SMALL, cli, ok, read_json, read_rows, spawn, wait_for
 
 from ecgnet.reports.study import Ranking
 from ecgnet.training.studies import plan_sweep
+from ecgnet.training.study_outputs import finish_sweep
 
 OVERRIDES = [*SMALL[1:], "--trainer.max_epochs=3", "--trainer.logger=false"]
 GRID = {"model.learning_rate": [0.001, 0.003], "data.batch_size": [32, 48]}
@@ -48,6 +49,15 @@ def test_a_sweep_writes_its_table_and_report(local_sweep):
         for column in ("val_macro_f1", "parameters", "flops", "bytes", "latency_ms")
     )
     assert all(part in (local_sweep / "report.html").read_text() for part in ("Ranking", "Heat map", "against cost"))
+
+
+def test_the_heat_map_file_names_its_protocol_and_data(local_sweep, monkeypatch):
+    saved, study = [], plan_sweep(str(local_sweep / "sweep.yaml"), OVERRIDES)
+    results = [read_json(local_sweep / "runs" / run.name / "result.json") for run in study.runs]
+    draw = Ranking.heat_map
+    monkeypatch.setattr(Ranking, "heat_map", lambda *arguments: saved.append(draw(*arguments)) or saved[-1])
+    finish_sweep(study, results, Path())
+    assert saved[-1].get_supxlabel().split() == ["Protocol:", "by", "subject,", "on", "simulated", "data."]
 
 
 def test_the_ranking_ignores_test_scores():
