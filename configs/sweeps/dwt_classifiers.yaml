@@ -20,6 +20,8 @@ grid:
       model.init_args.classifier: {class_path: sklearn.ensemble.BaggingClassifier, n_estimators: 30, max_features: 2, bootstrap: false, estimator: {class_path: sklearn.neighbors.KNeighborsClassifier, n_neighbors: 1}}
     RUSBoosted trees:
       model.init_args.classifier: {class_path: imblearn.ensemble.RUSBoostClassifier, n_estimators: 30, learning_rate: 0.1, estimator: {class_path: sklearn.tree.DecisionTreeClassifier, max_leaf_nodes: 21}}
+      # RUSBoost thins every class to the size of the rarest, which for MIT-BIH's S and Q is too few to fit a tree.
+      data.labels: {"N": ["N"], V: [V], A: [A], F: [F], R: [R], j: [j]}
     fine KNN:
       model.init_args.classifier: {class_path: sklearn.neighbors.KNeighborsClassifier, n_neighbors: 1}
     medium KNN:

@@ -82,5 +82,14 @@ def test_a_sweep_lists_its_runs_and_they_work(name, tmp_path, monkeypatch):
         assert np.isfinite(result["metrics"]["val"][study.rank_by])
 
 
+def test_rusboost_fits_real_beats_despite_their_rare_classes(real_data, tmp_path):
+    real_data("mitdb")
+    records = "--data.datasets=mitdb:208+222+232"  # all eight beat types, two of them just twice
+    study = plan_sweep("sweeps/dwt_classifiers", [records, "--model.steps=[]", BUDGET[-1]])
+    result = execute(next(run for run in study.runs if "RUSBoost" in run.title), tmp_path / "run", 1)
+    assert result["status"] == "done", result
+    assert result["metrics"]["accuracy"] > 0.5
+
+
 def test_method_as_grid_has_the_papers_size():
     assert [len(plan_sweep(f"sweeps/representations{end}", []).runs) for end in ("", "_quick")] == [2160, 72]
