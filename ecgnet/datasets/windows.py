@@ -46,7 +46,7 @@ def _items(record: Record, beats: Beats | None, leads: list[int], how: Preparati
 
 
 def _blocks(sources: Sequence[Source], how: Preparation, each_lead: bool, other_lead: bool) -> Iterator[Block]:
-    for index, source in enumerate(tqdm(sources, desc="Preparing", unit="record", leave=False, delay=1)):
+    for index, source in enumerate(tqdm(sources, desc="Preparing", unit="record", leave=False, delay=1, disable=None)):
         record, beats = source.load()
         if record.unit != "mV" and not how.normalise:
             warn(f"record {source.name} states no unit, so its values are taken as mV.")

@@ -40,7 +40,7 @@ def score_records(
         name: name if name in BEAT_SYMBOLS else (members or ["Q"])[0] for name, members in description.classes.items()
     }
     matrices = {}
-    for source in tqdm(sources, desc="Scoring", unit="record", leave=False, delay=1):
+    for source in tqdm(sources, desc="Scoring", unit="record", leave=False, delay=1, disable=None):
         record, reference = source.load()
         if reference is None:
             raise EcgnetError(f"record {source.name} has no reference annotations. Add its .atr file.")

@@ -62,7 +62,7 @@ class Features(nn.Module):
 
         def blocks() -> Iterator[dict[str, np.ndarray]]:
             windows, representation = arrays["windows"], self.representation.to(device)
-            for start in tqdm(range(0, len(windows), self.chunk), desc="Features", leave=False, delay=1):
+            for start in tqdm(range(0, len(windows), self.chunk), desc="Features", leave=False, delay=1, disable=None):
                 chunk = torch.tensor(windows[start : start + self.chunk], device=device)
                 yield {"features": representation(chunk).cpu().numpy()}
             representation.cpu()
