@@ -84,7 +84,7 @@ METHODS = [
     Method(
         "mlp",
         "B: scattering, MLP",
-        dict(zip(B_SCORES, ["98.1", "-", "-"], strict=True)),
+        dict(zip(B_SCORES, ["98.1", "95.0", "-"], strict=True)),
         fit("published/scattering_mlp"),
         fit("scattering_mlp"),
         f"{B}; standardised features. By subject, every class gets noise",
@@ -92,7 +92,7 @@ METHODS = [
     Method(
         "pnn",
         "B: scattering, PNN",
-        dict(zip(B_SCORES, ["99.0", "-", "-"], strict=True)),
+        dict(zip(B_SCORES, ["99.0", "98.0", "-"], strict=True)),
         fit("published/scattering_pnn"),
         fit("published/scattering_pnn", *B_SUBJECT),
         "As above, unscaled. By subject there are no copies",
