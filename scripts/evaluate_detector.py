@@ -2,6 +2,7 @@
 
 svdb is scored with the shipped detector, which learned from MIT-BIH alone. Each half of MIT-BIH is scored
 with a detector trained the same way on the other half; those two are kept in FOLDER, and trained if missing.
+sleepecg comes with the `benchmark` extra.
 """
 
 import argparse
@@ -10,6 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import sleepecg
+from wfdb.processing import xqrs_detect
 
 from ecgnet.datasets.sources import Source, open_datasets
 from ecgnet.dsp.detection import detect_beats
@@ -49,9 +52,6 @@ if __name__ == "__main__":
 
     def other_half(source: Source, values: np.ndarray, fs: float) -> np.ndarray:
         return detect_beats(values, fs, weights=folder / ("ds2.onnx" if source.name in in_ds1 else "ds1.onnx"))
-
-    import sleepecg
-    from wfdb.processing import xqrs_detect
 
     for dataset in ("mitdb:ds1", "mitdb:ds2", "svdb", "nstdb:118e06"):
         sources = open_datasets([dataset])
